@@ -13,7 +13,7 @@ dependencies:
   - jupyterlab>=4.2
   - matplotlib>=3.9
   - mypy>=1.11
-  - nbconvert>=7.16
+  - nbconvert>=7.16.6
   - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1
