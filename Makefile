@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 READY := .venv/installed
 
-.PHONY: reports test test-browser test-install lab venv
+.PHONY: reports test test-browser test-install test-release lab venv
 
 reports: $(READY)
 	$(BIN)/ecgbench reproduce
@@ -18,6 +18,9 @@ test-browser: $(READY)
 
 test-install: $(READY)
 	$(BIN)/pytest -m install
+
+test-release: $(READY)
+	$(BIN)/pytest -m release
 
 lab: $(READY)
 	$(BIN)/ecgbench lab
