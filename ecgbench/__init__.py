@@ -4,20 +4,25 @@ The names in ``__all__``, ``ecgbench.activity.J48Classifier`` and the names in `
 public. Every other module is private: the notebooks show its steps, but it may change between releases.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from ecgbench import _moved
 
 if TYPE_CHECKING:
     from ecgbench.analysis import analyze as analyze
     from ecgbench.beats.classifier import classify_beats as classify_beats
-    from ecgbench.data.readers import read as read
     from ecgbench.data.recording import Recording as Recording
     from ecgbench.errors import InputError as InputError
     from ecgbench.hrv.metrics import hrv_metrics as hrv_metrics
     from ecgbench.qrs.table import detect_beats as detect_beats
     from ecgbench.quality.model import signal_quality as signal_quality
+    from ecgbench.readers import read as read
 
 __version__ = "0.1.0"
+
+sys.meta_path.insert(0, _moved.Finder())
 
 # Imported on first use, so that a command pays only for the libraries that it needs.
 _HOMES = {
@@ -27,7 +32,7 @@ _HOMES = {
     "classify_beats": "beats.classifier",
     "detect_beats": "qrs.table",
     "hrv_metrics": "hrv.metrics",
-    "read": "data.readers",
+    "read": "readers",
     "signal_quality": "quality.model",
 }
 __all__ = list(_HOMES)

@@ -12,9 +12,9 @@ from ecgbench.activity.alarms import activity_at, alarm_limits, events_by_activi
 from ecgbench.activity.features import GROUPS, PAPER_GROUPS, condition, feature_names, window_features
 from ecgbench.activity.model import recognise
 from ecgbench.data.motion import ACTIVITIES, Motion, load_person, simulate_motion
-from ecgbench.data.motion_files import read_motion
 from ecgbench.errors import InputError
-from ecgbench.studies.miao2015 import activity as study
+from ecgbench.papers.miao2015 import activity as study
+from ecgbench.readers.motion import read_motion
 
 G = 9.80665
 

@@ -15,22 +15,22 @@ from sklearn.pipeline import make_pipeline
 from ecgbench import InputError, detect_beats
 from ecgbench.data.sets import load_record, record_ids
 from ecgbench.data.simulator import simulate
-from ecgbench.quality import sift
-from ecgbench.quality.estimators import (
+from ecgbench.papers.lazaro2019 import classifier, heart_rate
+from ecgbench.papers.lazaro2019.composite import Recipe, wear
+from ecgbench.papers.lazaro2019.estimators import (
     ForwardWrapper,
     KMeansSelection,
     QualityIndices,
     linear_classifier,
     paper_classifier,
 )
+from ecgbench.papers.lazaro2019.figures import LAYOUT, explore_quality
+from ecgbench.quality import sift
 from ecgbench.quality.indices import FS, INDICES, preprocess, quality_indices
 from ecgbench.quality.segments import whole_segments
 from ecgbench.scoring.ec57 import score_beats
 from ecgbench.scoring.rates import detection_rates
-from ecgbench.studies.lazaro2019 import classifier, heart_rate
-from ecgbench.studies.lazaro2019.composite import Recipe, wear
-from ecgbench.studies.lazaro2019.graded import label, load_graded
-from ecgbench.views.lazaro import LAYOUT, explore_quality
+from ecgbench.training.ctu import label, load_graded
 
 DETECTORS = ("vfcdm", "envelope", "filter_bank")
 TIMES_S = np.arange(10 * FS) / FS

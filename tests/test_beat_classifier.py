@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from ecgbench import InputError, classify_beats
 from ecgbench.arrays import resample
-from ecgbench.data.models import Model, load_model
 from ecgbench.data.simulator import render, simulate
+from ecgbench.models import Model, load_model
 
 FS = 250
 

@@ -3,13 +3,14 @@ import pandas as pd
 import pytest
 
 from ecgbench import classify_beats
-from ecgbench.beats import learners, splicing
-from ecgbench.beats.training import true_classes
+from ecgbench.beats import learners
 from ecgbench.data.recording import Annotations
 from ecgbench.data.sets import DS2
 from ecgbench.data.simulator import simulate
 from ecgbench.data.wfdb_files import import_wfdb
-from ecgbench.studies import learnt_beats as study
+from ecgbench.papers.beyond import learnt_beats as study
+from ecgbench.training.augmentation import splicing
+from ecgbench.training.beats import true_classes
 
 FS = 128
 

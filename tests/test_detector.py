@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgbench import InputError, detect_beats, parallel
-from ecgbench.data.rhythms import schedule
 from ecgbench.data.simulator import render, simulate
+from ecgbench.papers.miao2015.schedules import schedule
 from ecgbench.qrs.default import detector
 from ecgbench.qrs.refine import beat_times
 

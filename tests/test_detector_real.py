@@ -5,13 +5,13 @@ import pytest
 
 from ecgbench import InputError, detect_beats
 from ecgbench.arrays import resample
-from ecgbench.data.models import load_model
 from ecgbench.data.sets import DS2, load_ctu_grades, load_example, load_record, record_ids
 from ecgbench.data.simulator import simulate
 from ecgbench.data.wfdb_files import import_wfdb
+from ecgbench.models import load_model
+from ecgbench.papers.beyond import leaderboard
 from ecgbench.scoring.ec57 import match_beats
-from ecgbench.studies import leaderboard
-from ecgbench.studies.detector_training import TRAINING_RECORDS
+from ecgbench.training.detector_recipe import TRAINING_RECORDS
 
 CHANGES = {
     "inverted counts": lambda x, fs: (np.rint(2048 - 200 * x).astype(np.int16), fs),
@@ -68,7 +68,7 @@ def write_record(folder, seed):
 
 def test_training_is_seeded_and_learns(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("ECGBENCH_DATA", str(tmp_path))
-    monkeypatch.setattr("ecgbench.qrs.default.training._LESSON_CLIPS", 20)
+    monkeypatch.setattr("ecgbench.training.detector._LESSON_CLIPS", 20)
     header, first, second = write_record(tmp_path, 1), tmp_path / "a.npz", tmp_path / "b.npz"
     for out in (first, second):
         code, printed, _ = cli("train", "detector", header, "--clips", 300, "--out", out)

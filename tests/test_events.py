@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgbench.beats.events import KINDS, Thresholds, rhythm_events
-from ecgbench.data.rhythms import schedule
 from ecgbench.errors import InputError
+from ecgbench.papers.miao2015.schedules import schedule
 
 
 def played(pattern, rr_s=0.8):

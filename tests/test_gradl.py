@@ -9,10 +9,10 @@ from ecgbench.beats.gradl_tree import Features, Thresholds, decide
 from ecgbench.beats.templates import Templates, first_pair
 from ecgbench.data.recording import Annotations
 from ecgbench.data.simulator import render, simulate
+from ecgbench.papers.gradl2012 import experiment as study
 from ecgbench.qrs.pan_tompkins import detect
 from ecgbench.qrs.pan_tompkins_filters import stages
 from ecgbench.scoring.ec57 import match_beats
-from ecgbench.studies import gradl2012 as study
 
 USUAL = Features((0.05, 0.05), (0.99, 0.99), 80, 750, 80, 750, 750)
 

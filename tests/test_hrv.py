@@ -14,7 +14,7 @@ from ecgbench.hrv.intervals import Intervals, as_intervals, beat_intervals
 from ecgbench.hrv.metrics import hrv_metrics, sliding_hrv
 from ecgbench.hrv.spectrum import METHODS, _spline, rr_spectrum
 from ecgbench.views.hrv import draw_poincare, draw_spectrum, draw_tachogram
-from ecgbench.views.style import subplots
+from ecgbench.workbench.style import subplots
 
 
 def two_tones(mean_ms=800, lf_hz=0.1, hf_hz=0.25, duration_s=300):

@@ -8,12 +8,12 @@ import pytest
 import yaml
 
 from ecgbench.errors import InputError
+from ecgbench.papers.kwon2016 import accuracy, claims, filling, method, sweeps, usage
+from ecgbench.papers.kwon2016 import panels as kwon_explore
+from ecgbench.papers.kwon2016.cohort import USE_CASES, Cohort
+from ecgbench.papers.kwon2016.method import Settings
 from ecgbench.qrs import sinabro
-from ecgbench.studies.kwon2016 import accuracy, claims, filling, method, sweeps, usage
-from ecgbench.studies.kwon2016.cohort import USE_CASES, Cohort
-from ecgbench.studies.kwon2016.method import Settings
-from ecgbench.views import kwon_explore
-from ecgbench.views.style import subplots
+from ecgbench.workbench.style import subplots
 
 FILES = sorted((Path(__file__).parents[1] / "params").glob("0[123]_*.yaml"))
 PARAMS = [yaml.safe_load(file.read_text(encoding="utf-8")) for file in FILES]

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from ecgbench import InputError
 from ecgbench.data.sets import load_record
-from ecgbench.studies import leaderboard as study
-from ecgbench.views import leaderboard as views
+from ecgbench.papers.beyond import leaderboard as study
+from ecgbench.papers.beyond import leaderboard_figures as views
 
 RECORDS = ["mitdb-simulated/0", "svdb-simulated/0", "nstdb-simulated/1"]
 ENTRY = """

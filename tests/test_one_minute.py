@@ -7,16 +7,16 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from ecgbench import InputError, detect_beats, read
-from ecgbench.data.acquisition import ANALOGUE_HZ, PRESETS, acquire, analogue, preset
 from ecgbench.data.recording import Recording
 from ecgbench.data.sets import load_record
 from ecgbench.data.simulator import render, simulate
-from ecgbench.scoring.agreement import agreement, fit_clock
-from ecgbench.studies.gelvez2020 import front_ends, tables
-from ecgbench.studies.gelvez2020.measurement import App, label, measure, play, quality_warning
-from ecgbench.studies.miao2015.sensor import compare
-from ecgbench.views.gelvez import explore_minute
-from ecgbench.views.gelvez_report import save_measurement
+from ecgbench.papers.gelvez2020 import front_ends, tables
+from ecgbench.papers.gelvez2020.acquisition import ANALOGUE_HZ, PRESETS, acquire, analogue, preset
+from ecgbench.papers.gelvez2020.figures import explore_minute
+from ecgbench.papers.gelvez2020.measurement import App, label, measure, play, quality_warning
+from ecgbench.papers.gelvez2020.pdf import save_measurement
+from ecgbench.papers.miao2015.agreement import agreement, fit_clock
+from ecgbench.papers.miao2015.sensor import compare
 
 IDEAL = front_ends.IDEAL
 

@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from ecgbench.errors import InputError
-from ecgbench.views.panel import Panel
+from ecgbench.workbench.panel import Panel
 from ecgbench.workbench.run import Run
 
 

@@ -24,13 +24,15 @@ REQUIRED = PROJECT["dependencies"] + [
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 LAYERS = [
-    "errors arrays parallel spline",
-    "data",
+    "_moved errors arrays files parallel spline trees",
+    "models data",
+    "readers",
     "qrs hrv quality beats activity scoring",
-    "analysis",
-    "studies live",
+    "training",
+    "analysis live",
     "workbench",
     "views",
+    "papers",
     "cli __main__",
 ]
 
@@ -76,7 +78,7 @@ def test_the_ledger_has_every_published_value_with_the_verdict_of_its_tolerance(
     ledger = read_claims(ROOT / "reports" / "claims.csv")
     assert list(ledger) == COLUMNS
     rows = {(row["notebook"], row["item"], row["metric"]): row for row in ledger.to_dict("records")}
-    for file in (ROOT / "ecgbench" / "studies" / "published").glob("*.csv"):
+    for file in ROOT.glob("ecgbench/papers/*/published/[0-9]*.csv"):
         for claim in read_claims(file).to_dict("records"):
             row = rows.pop((file.stem, claim["item"], claim["metric"]))
             assert row["verdict"] == verdict(

@@ -9,9 +9,9 @@ import pytest
 from scipy.io import savemat
 
 from ecgbench import InputError, read
-from ecgbench.data.readers import edf, records, source
 from ecgbench.data.simulator import simulate
 from ecgbench.data.wfdb_files import import_wfdb
+from ecgbench.readers import edf, records, source
 
 FS = 250
 MV = simulate(12, FS, seed=3, leads=2).signals

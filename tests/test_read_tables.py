@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 
 import ecgbench
 from ecgbench import InputError
-from ecgbench.data.readers import source
-from ecgbench.data.readers.table import parse_table
 from ecgbench.data.recording import RRList
 from ecgbench.data.simulator import simulate
+from ecgbench.readers import source
+from ecgbench.readers.table import parse_table
 
 FS = 250
 UV = np.rint(1000 * simulate(8, FS, seed=1).signal).astype(int)

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from ecgbench import analyze, read
-from ecgbench.data.labels import Label, read_labels, write_labels
 from ecgbench.data.recording import RRList
 from ecgbench.data.simulator import simulate
+from ecgbench.readers.labels import Label, read_labels, write_labels
 from ecgbench.views import pdf
 from ecgbench.views.labelling import Labeller
 from ecgbench.views.pdf_paper import draw_strip, new_page
 from ecgbench.views.recording import explore_recording
 from ecgbench.views.recording_picker import Picker
-from ecgbench.views.style import subplots
+from ecgbench.workbench.style import subplots
 
 FS = 125
 MADE = simulate(40, FS, seed=7)

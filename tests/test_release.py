@@ -14,6 +14,13 @@ from pkgutil import resolve_name
 
 import pytest
 
+from ecgbench import InputError
+from ecgbench._moved import MOVED
+from ecgbench.models import Model
+from ecgbench.parallel import parallel_map
+from ecgbench.workbench.notebooks import find_notebook, read_values
+from ecgbench.workbench.parameters import declared, expand
+
 RELEASE = "2f2c22a"
 ROOT = Path(__file__).parents[1]
 
@@ -47,6 +54,16 @@ def test_every_released_module_imports(release):
             assert import_module(f"ecgbench.{name}".removesuffix(".__init__"))
 
 
+def test_every_old_name_leads_to_the_object_at_its_new_place():
+    for old, new in MOVED.items():
+        now = resolve_name(f"ecgbench.{new}")
+        if ":" in old:
+            assert resolve_name(f"ecgbench.{old}") is now
+            continue
+        for name in (name for name in vars(now) if name[0] != "_" and f"{old}:{name}" not in MOVED):
+            assert getattr(import_module(f"ecgbench.{old}"), name) is getattr(now, name)
+
+
 def test_every_name_and_call_in_a_released_notebook_still_fits(release):
     """This also covers the cells and branches that a headless run leaves out."""
     calls = 0
@@ -59,9 +76,7 @@ def test_every_name_and_call_in_a_released_notebook_still_fits(release):
                 names[ast.unparse(node)] = getattr(names[ast.unparse(node.value)], node.attr)
         for call in (node for node in ast.walk(tree) if isinstance(node, ast.Call)):
             function = names.get(ast.unparse(call.func))
-            if str(getattr(function, "__module__", "")).startswith("ecgbench") and function is not names.get(
-                "InputError"
-            ):
+            if getattr(function, "__module__", "").startswith("ecgbench") and function is not InputError:
                 keywords = {each.arg: None for each in call.keywords if each.arg}
                 inspect.signature(function).bind_partial(*call.args, **keywords)
                 calls += 1
@@ -69,9 +84,6 @@ def test_every_name_and_call_in_a_released_notebook_still_fits(release):
 
 
 def test_every_released_notebook_parameter_is_still_declared(release):
-    from ecgbench.workbench.notebooks import find_notebook, read_values
-    from ecgbench.workbench.parameters import declared, expand
-
     for notebook in (release / "notebooks").glob("*.ipynb"):
         cells = json.loads(notebook.read_bytes())["cells"]
         (cell,) = (each for each in cells if "parameters" in each["metadata"].get("tags", ()))
@@ -82,10 +94,7 @@ def test_every_released_notebook_parameter_is_still_declared(release):
 
 
 def test_an_old_path_gives_the_same_object_in_a_worker_process(monkeypatch):
-    from ecgbench.data.models import Model
-    from ecgbench.parallel import parallel_map
-    from ecgbench.studies.kwon2016 import method
-
+    method = import_module("ecgbench.studies.kwon2016.method")
     monkeypatch.setenv("ECGBENCH_JOBS", "2")
     paths = ["ecgbench.data.models:Model", "ecgbench.studies.kwon2016.method:Settings"]
     assert parallel_map(resolve_name, paths) == [Model, method.Settings]

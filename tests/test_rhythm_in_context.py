@@ -4,12 +4,12 @@ import pytest
 from matplotlib.figure import Figure
 
 from ecgbench.beats.events import KINDS
-from ecgbench.studies.miao2015 import context, rhythm
-from ecgbench.studies.miao2015.activity import Cohort, load_set
-from ecgbench.studies.miao2015.context import ALONE, CONTEXT
-from ecgbench.studies.miao2015.rules import VT, Rule, flagged, overlapped
-from ecgbench.views.activity import explore_activity
-from ecgbench.views.rhythm import explore_rhythm
+from ecgbench.papers.miao2015 import context, rhythm
+from ecgbench.papers.miao2015.activity import Cohort, load_set
+from ecgbench.papers.miao2015.activity_figures import explore_activity
+from ecgbench.papers.miao2015.context import ALONE, CONTEXT
+from ecgbench.papers.miao2015.rhythm_figures import explore_rhythm
+from ecgbench.papers.miao2015.rules import VT, Rule, flagged, overlapped
 
 RULES = context.four_rules(Rule())
 

@@ -10,16 +10,17 @@ from sklearn.ensemble import ExtraTreesClassifier
 
 from ecgbench import InputError, signal_quality
 from ecgbench.arrays import resample
-from ecgbench.data.models import Model, load_model
+from ecgbench.data import ctu as graded
 from ecgbench.data.noise import NOISE_KINDS, simulate_noise
 from ecgbench.data.sets import load_example
 from ecgbench.data.simulator import render, simulate
-from ecgbench.quality import training
+from ecgbench.models import Model, load_model
+from ecgbench.papers.lazaro2019 import transfer
 from ecgbench.quality.channels import best_channels, join_channels
 from ecgbench.quality.model import span_quality, vote
 from ecgbench.quality.segments import whole_segments
-from ecgbench.studies.lazaro2019 import graded, transfer
-from ecgbench.studies.lazaro2019.mixtures import mixtures
+from ecgbench.training import quality as training
+from ecgbench.training.augmentation.mixtures import mixtures
 
 FS = 250
 TIMES_S = np.arange(30 * FS) / FS

@@ -7,7 +7,7 @@ from scipy.interpolate import PchipInterpolator
 from ecgbench.arrays import runs
 from ecgbench.data.simulator import simulate
 from ecgbench.hrv import repair
-from ecgbench.hrv.screen import screen_peaks
+from ecgbench.papers.kwon2016.screen import screen_peaks
 from ecgbench.qrs import sinabro
 from ecgbench.scoring.ec57 import score_beats
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from ecgbench import signal_quality
-from ecgbench.data.labels import Label, read_labels, write_labels
 from ecgbench.data.simulator import simulate
 from ecgbench.data.wfdb_files import import_wfdb
-from ecgbench.studies.lazaro2019.own_data import load_labelled
+from ecgbench.readers.labels import Label, read_labels, write_labels
+from ecgbench.training.quality_labels import load_labelled
 
 FS = 250
 HEADER = "file,start_s,end_s,label,person\n"

@@ -12,8 +12,8 @@ from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 from ecgbench.arrays import Floats, Ints
-from ecgbench.data.files import replacing
 from ecgbench.errors import InputError
+from ecgbench.files import replacing
 
 FORMAT_VERSION = 1
 LEAF = -1

@@ -13,9 +13,9 @@ import pandas as pd
 
 from ecgbench.analysis.result import Analysis
 from ecgbench.analysis.wording import printable
-from ecgbench.data.files import replacing
 from ecgbench.data.recording import Recording
 from ecgbench.data.wfdb_files import import_wfdb
+from ecgbench.files import replacing
 
 FORMAT_VERSION = 1
 _SUMMARY = "summary.json"

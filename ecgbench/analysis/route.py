@@ -11,11 +11,11 @@ from ecgbench.analysis.result import Analysis
 from ecgbench.analysis.windows import judge_windows, unusable_s
 from ecgbench.arrays import Floats
 from ecgbench.beats.events import rhythm_events
-from ecgbench.data.readers import read
 from ecgbench.data.recording import Recording, RRList
 from ecgbench.errors import InputError
 from ecgbench.hrv.intervals import beat_intervals
 from ecgbench.quality.model import ModelSource
+from ecgbench.readers import read
 
 _NO_WINDOWS = pd.DataFrame({"start_s": 0.0, "end_s": 0.0, "channel": 0, "quality": 0.0, "usable": True}, [])
 _POSSIBLE_MS = (150, 4000)  # in an RR list, anything else is a strap that lost contact
@@ -78,7 +78,7 @@ def _activities(
     path: str | os.PathLike[str], origin_s: float | None, model: str | os.PathLike[str] | None
 ) -> pd.DataFrame:
     from ecgbench.activity.model import recognise  # slow to import
-    from ecgbench.data.motion_files import read_motion
+    from ecgbench.readers.motion import read_motion
 
     return recognise(read_motion(path, origin_s=origin_s), model)
 

@@ -9,8 +9,8 @@ from ecgbench.arrays import Ints, Strings, check_fs, check_signal
 from ecgbench.beats.dominant import stretches
 from ecgbench.beats.features import describe
 from ecgbench.beats.learners import CLASSES, class_scores
-from ecgbench.data.models import Model, load_model
 from ecgbench.errors import InputError
+from ecgbench.models import Model, load_model
 from ecgbench.parallel import one_blas_thread
 
 

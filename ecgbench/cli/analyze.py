@@ -36,8 +36,8 @@ def analyze(
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     from ecgbench.analysis.outputs import output_folders, write_summaries
-    from ecgbench.data.readers.records import record_stem
     from ecgbench.parallel import configure, parallel_map
+    from ecgbench.readers.records import record_stem
 
     files = list({record_stem(file) or file: file for file in files}.values())  # 100.* is one record
     _check(files, fs, motion, detector)
@@ -82,7 +82,7 @@ def _one_file(
     """A file's summary. Among many files, a failure is a summary with an `error`."""
     from ecgbench.analysis import analyze
     from ecgbench.analysis.outputs import write_analysis
-    from ecgbench.data.readers import read
+    from ecgbench.readers import read
 
     file, folder = task
     try:

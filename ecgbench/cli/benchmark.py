@@ -18,7 +18,7 @@ def benchmark(
     ] = None,
 ) -> None:
     """Measure speed and memory on simulated signal, beside the peers that are installed."""
-    from ecgbench.workbench.benchmarks import BENCHMARKS
+    from ecgbench.cli.benchmarks import BENCHMARKS
 
     for name in names or ():
         if name not in BENCHMARKS:

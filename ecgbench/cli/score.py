@@ -19,8 +19,8 @@ def score(
     as_json: Annotated[bool, typer.Option("--json", help="Print the counts as one JSON object.")] = False,
 ) -> None:
     """Score beat marks by the EC57 rules, as WFDB's bxb does."""
-    from ecgbench.data.marks import read_marks, read_reference
     from ecgbench.errors import InputError
+    from ecgbench.readers.marks import read_marks, read_reference
     from ecgbench.scoring.ec57 import score_beats
     from ecgbench.scoring.rates import detection_rates
 

@@ -31,9 +31,9 @@ def train_activity(
     from ecgbench.activity.features import GROUPS, window_features
     from ecgbench.activity.tree import load_tree
     from ecgbench.data.catalogue import CATALOGUE
-    from ecgbench.data.destination import check_destination
     from ecgbench.data.motion import MOTION_SETS
-    from ecgbench.studies.miao2015 import activity as study
+    from ecgbench.models import check_destination
+    from ecgbench.papers.miao2015 import activity as study
 
     check_destination(out, load_tree)
     if files:

@@ -30,12 +30,11 @@ def train_beats(
     seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seeds the training.")] = 0,
 ) -> None:
     """Train a model for classify_beats, on your own annotated records or on the public ones."""
-    from ecgbench.beats.training import fit
     from ecgbench.data.catalogue import is_present, missing_error
-    from ecgbench.data.destination import check_destination
-    from ecgbench.data.models import load_model
     from ecgbench.data.sets import DS1, load_record, record_ids
-    from ecgbench.studies import learnt_beats as study
+    from ecgbench.models import check_destination, load_model
+    from ecgbench.papers.beyond import learnt_beats as study
+    from ecgbench.training.beats import fit
 
     if not records and (annotator != "atr" or channel is not None):
         raise InputError("--annotator and --channel describe your own records; name those too")
@@ -58,7 +57,7 @@ def train_beats(
 
 def _stems(paths: list[Path]) -> list[str]:
     """Each record once, however it is named, so that none is on both sides of a fold."""
-    from ecgbench.data.readers.records import record_stem
+    from ecgbench.readers.records import record_stem
 
     stems = []
     for path in paths:
@@ -72,8 +71,8 @@ def _stems(paths: list[Path]) -> list[str]:
 def _load(stem: str, annotator: str, channel: str | None) -> "Recording":
     from dataclasses import replace
 
-    from ecgbench.data.readers import read_ecg
     from ecgbench.data.wfdb_files import read_annotations
+    from ecgbench.readers import read_ecg
 
     recording, path = read_ecg(f"{stem}.hea", channel=channel), Path(f"{stem}.{annotator}")
     if not path.is_file():

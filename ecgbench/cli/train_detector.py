@@ -20,10 +20,9 @@ def train_detector(
     seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seeds the training.")] = 0,
 ) -> None:
     """Train a model for detect_beats. It takes about three minutes."""
-    from ecgbench.data.destination import check_destination
-    from ecgbench.data.models import load_model
-    from ecgbench.data.readers import read_ecg
-    from ecgbench.studies.detector_training import rebuild, train_on
+    from ecgbench.models import check_destination, load_model
+    from ecgbench.readers import read_ecg
+    from ecgbench.training.detector_recipe import rebuild, train_on
 
     check_destination(out, partial(load_model, "detector"))
     if records:

@@ -27,9 +27,9 @@ def train_quality(
     seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seeds the training.")] = 0,
 ) -> None:
     """Train a model for signal_quality and analyze, and test it on people whom it has not seen."""
-    from ecgbench.data.destination import check_destination
-    from ecgbench.data.models import load_model
-    from ecgbench.studies.lazaro2019 import bundled, own_data
+    from ecgbench.models import check_destination, load_model
+    from ecgbench.training import quality_labels as own_data
+    from ecgbench.training import quality_recipe as bundled
 
     if labels is None and (fs is not None or channel is not None):
         raise InputError("--fs and --channel describe your own recordings; give their labels CSV too")

@@ -14,8 +14,8 @@ import requests
 from tqdm import tqdm
 
 from ecgbench.data.catalogue import DataSet, is_present, location, lookup, set_files
-from ecgbench.data.files import replacing
 from ecgbench.errors import InputError
+from ecgbench.files import replacing
 
 _ATTEMPTS, _TIMEOUT_S, _PAUSE_S = 3, 30.0, 1.0
 _HASH_LIST = "SHA256SUMS.txt"

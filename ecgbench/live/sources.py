@@ -9,12 +9,12 @@ import numpy as np
 
 from ecgbench.arrays import check_fs
 from ecgbench.data.catalogue import CATALOGUE
-from ecgbench.data.readers import read_ecg
 from ecgbench.data.recording import Recording
 from ecgbench.data.sets import load_example, load_record, set_of
 from ecgbench.errors import InputError
 from ecgbench.live.blocks import CHUNK_S, WAIT_S, Block, Source
 from ecgbench.live.streams import BAUD, STALL_S, Lines, descriptor_feed, serial_feed
+from ecgbench.readers import read_ecg
 
 
 def open_source(

@@ -7,8 +7,8 @@ from typing import Any
 from numpy.typing import ArrayLike, NDArray
 
 from ecgbench.arrays import check_fs, check_signal
-from ecgbench.data.models import Model
 from ecgbench.errors import InputError, unknown
+from ecgbench.models import Model
 
 # Each module's `detect` is a function of (signal, fs) that gives sorted sample indices.
 DETECTORS = ("default", "pan_tompkins", "sinabro", "vfcdm", "envelope", "filter_bank", "gelvez")

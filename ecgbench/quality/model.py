@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ecgbench.arrays import Floats, Ints, check_fs, check_signal
-from ecgbench.data.models import Model, load_model
 from ecgbench.errors import InputError
+from ecgbench.models import Model, load_model
 from ecgbench.quality.features import describe
 from ecgbench.quality.segments import SHORTEST_S, screen, whole_segments
 

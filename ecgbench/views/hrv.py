@@ -7,7 +7,7 @@ from matplotlib.patches import Ellipse
 from ecgbench.hrv.intervals import Intervals
 from ecgbench.hrv.metrics import hrv_metrics
 from ecgbench.hrv.spectrum import BANDS_HZ, rr_spectrum
-from ecgbench.views.style import BLACK, BLUE, GREY, ORANGE, RED, time_unit
+from ecgbench.workbench.style import BLACK, BLUE, GREY, ORANGE, RED, time_unit
 
 _MOST_POINTS = 5000  # more would only slow the drawing and swell a PDF
 

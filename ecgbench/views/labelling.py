@@ -9,11 +9,11 @@ import ipywidgets as widgets
 import numpy as np
 from matplotlib.figure import Figure
 
-from ecgbench.data.files import replacing
-from ecgbench.data.labels import LABELS, Label, read_labels, write_labels
 from ecgbench.data.recording import Recording
 from ecgbench.errors import InputError
+from ecgbench.files import replacing
 from ecgbench.quality.segments import SEGMENT_S, whole_segments
+from ecgbench.readers.labels import LABELS, Label, read_labels, write_labels
 from ecgbench.views.recording import draw_stretch
 from ecgbench.views.recording_picker import Picker, complaint
 

@@ -15,7 +15,7 @@ from ecgbench.live import History, Monitor, Notice
 from ecgbench.live.blocks import Source
 from ecgbench.live.readout import Readout, summary_lines
 from ecgbench.views.monitor_screen import Screen
-from ecgbench.views.style import RED
+from ecgbench.workbench.style import RED
 
 _FRAME_S, _NOTICES, _HANDOVER_S = 0.1, 3, 2.0
 

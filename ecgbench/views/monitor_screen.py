@@ -13,7 +13,7 @@ from PIL import Image
 from ecgbench.arrays import Floats
 from ecgbench.beats.gradl_tree import LEARNING
 from ecgbench.live import Beat, HeartRate, Monitor
-from ecgbench.views.style import BLACK, BLUE, GREEN, GREY, RED, subplots
+from ecgbench.workbench.style import BLACK, BLUE, GREEN, GREY, RED, subplots
 
 _ECG_S, _TREND_S, _QRS_MS = 8, 180, 200
 _MARKS = {"normal": (GREEN, "o"), "abnormal": (RED, "v"), LEARNING: (GREY, "x")}

@@ -23,7 +23,7 @@ from ecgbench.views.pdf_paper import (
     write,
 )
 from ecgbench.views.recording import TRENDS, channel_at
-from ecgbench.views.style import BLACK, RED
+from ecgbench.workbench.style import BLACK, RED
 
 _IN_FULL_S, _TRENDS_FROM_S = 120, 600
 _LINE_MM, _LINE_LETTERS = 4.9, 130

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from ecgbench.analysis.wording import NOT_MEDICAL, clock
 from ecgbench.arrays import Floats
-from ecgbench.data.files import replacing
-from ecgbench.views.style import BLACK, CLASS_COLOURS, GREY
+from ecgbench.files import replacing
+from ecgbench.workbench.style import BLACK, CLASS_COLOURS, GREY
 
 PAGE_MM, MARGIN_MM = (297, 210), 21
 STRIP_S, STRIPS_A_PAGE = 10, 4

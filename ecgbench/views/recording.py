@@ -16,7 +16,7 @@ from ecgbench.qrs.table import detect_beats
 from ecgbench.quality.model import USABLE
 from ecgbench.quality.segments import SEGMENT_S
 from ecgbench.views.hrv import draw_poincare, draw_spectrum, draw_tachogram
-from ecgbench.views.style import (
+from ecgbench.workbench.style import (
     BLUE,
     CLASS_COLOURS,
     CLASS_MARKERS,

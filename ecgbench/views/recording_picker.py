@@ -8,11 +8,11 @@ import ipywidgets as widgets
 
 from ecgbench.analysis import analyze
 from ecgbench.analysis.wording import printable, summary_text
-from ecgbench.data.readers import read
 from ecgbench.data.recording import Recording, RRList
 from ecgbench.data.sets import load_example
 from ecgbench.errors import InputError
-from ecgbench.views.style import RED
+from ecgbench.readers import read
+from ecgbench.workbench.style import RED
 
 _UP = ".. (the folder above)"
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from importlib.resources import files
 from pathlib import Path
 
 import pandas as pd
@@ -16,6 +15,8 @@ REPORT_COLUMNS = [*COLUMNS, "tolerance", "timing"]  # a report's own claims.csv
 BASES = ("same", "substitute", "composite", "simulated", "none")
 VERDICTS = ("reproduced", "differs", "not comparable", "not testable")
 _KEY = ["notebook", "paper", "item", "metric"]
+_PUBLISHED = sorted(Path(__file__).parents[1].glob("papers/*/published"))
+PAPERS = {each.parent.name: (each / "citation.txt").read_text("utf-8").strip() for each in _PUBLISHED}
 
 
 class Ledger:
@@ -23,7 +24,7 @@ class Ledger:
 
     def __init__(self, notebook: Path) -> None:
         # A workbench may bring its own papers, in a folder beside its notebooks.
-        places = (notebook.parents[1] / "published", Path(str(files("ecgbench.studies") / "published")))
+        places = (notebook.parents[1] / "published", *_PUBLISHED)
         found = [file for place in places if (file := place / f"{notebook.stem}.csv").is_file()]
         rows = read_claims(found[0]).to_dict("records") if found else []
         blank = {"ours": math.nan, "low": math.nan, "high": math.nan, "basis": "none", "timing": False}

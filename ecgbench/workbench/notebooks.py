@@ -10,8 +10,9 @@ from typing import Any
 
 import yaml
 
-from ecgbench.data.files import read_text, replacing
 from ecgbench.errors import InputError, unknown
+from ecgbench.files import replacing
+from ecgbench.readers.source import read_text
 from ecgbench.workbench.parameters import Parameter, declared
 
 # The runner tells a kernel where its notebook came from and where to save. In JupyterLab a run saves nothing.

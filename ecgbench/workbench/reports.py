@@ -8,10 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from ecgbench.data.files import replacing
 from ecgbench.errors import InputError
-from ecgbench.studies import PAPERS
-from ecgbench.workbench.claims import COLUMNS, REPORT_COLUMNS, VERDICTS, read_claims
+from ecgbench.files import replacing
+from ecgbench.workbench.claims import COLUMNS, PAPERS, REPORT_COLUMNS, VERDICTS, read_claims
 from ecgbench.workbench.markdown import claims_text, table_text
 
 _MARK = "<!-- Written by ecgbench reproduce. -->"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgbench.arrays import Floats, Ints
-from ecgbench.data.models import Model, load_model
+from ecgbench.models import Model, load_model
 from ecgbench.parallel import one_blas_thread
 from ecgbench.qrs.default.candidates import Candidates, all_frames, find_candidates, windows
 from ecgbench.qrs.default.cascade import ROUNDS, Cascade

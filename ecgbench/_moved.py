@@ -1,0 +1,148 @@
+"""Import paths and names of released versions, and where they are now.
+
+Users' programs, and the notebooks that `ecgbench init` copied out, import from these paths. Importing
+`ecgbench` installs the finder below, so they also work in worker processes.
+"""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from types import ModuleType
+from typing import Any
+
+# "module": "module" for a whole module, and "module:name": "module:name" for one name that went elsewhere.
+MOVED = {
+    "beats.splicing": "training.augmentation.splicing",
+    "beats.training": "training.beats",
+    "data.acquisition": "papers.gelvez2020.acquisition",
+    "data.destination": "models",
+    "data.files": "files",
+    "data.files:read_text": "readers.source:read_text",
+    "data.labels": "readers.labels",
+    "data.marks": "readers.marks",
+    "data.models": "models",
+    "data.motion_files": "readers.motion",
+    "data.readers": "readers",
+    "data.readers.array_files": "readers.array_files",
+    "data.readers.cells": "readers.cells",
+    "data.readers.choice": "readers.choice",
+    "data.readers.clock": "readers.clock",
+    "data.readers.columns": "readers.columns",
+    "data.readers.edf": "readers.edf",
+    "data.readers.layout": "readers.layout",
+    "data.readers.records": "readers.records",
+    "data.readers.rr_lists": "readers.rr_lists",
+    "data.readers.source": "readers.source",
+    "data.readers.table": "readers.table",
+    "data.readers.words": "readers.words",
+    "data.rhythms": "papers.miao2015.schedules",
+    "hrv.screen": "papers.kwon2016.screen",
+    "qrs.default.clips": "training.augmentation.clips",
+    "qrs.default.disturbances": "training.augmentation.disturbances",
+    "qrs.default.training": "training.detector",
+    "qrs.peers": "papers.beyond.peers",
+    "quality.estimators": "papers.lazaro2019.estimators",
+    "quality.training": "training.quality",
+    "scoring.agreement": "papers.miao2015.agreement",
+    "studies.detector_training": "training.detector_recipe",
+    "studies.gelvez2020.front_ends": "papers.gelvez2020.front_ends",
+    "studies.gelvez2020.measurement": "papers.gelvez2020.measurement",
+    "studies.gelvez2020.tables": "papers.gelvez2020.tables",
+    "studies.gradl2012": "papers.gradl2012.experiment",
+    "studies.kwon2016.accuracy": "papers.kwon2016.accuracy",
+    "studies.kwon2016.claims": "papers.kwon2016.claims",
+    "studies.kwon2016.cohort": "papers.kwon2016.cohort",
+    "studies.kwon2016.filling": "papers.kwon2016.filling",
+    "studies.kwon2016.method": "papers.kwon2016.method",
+    "studies.kwon2016.noise": "papers.kwon2016.noise",
+    "studies.kwon2016.sweeps": "papers.kwon2016.sweeps",
+    "studies.kwon2016.usage": "papers.kwon2016.usage",
+    "studies.kwon2016.windows": "papers.kwon2016.windows",
+    "studies.lazaro2019.bundled": "training.quality_recipe",
+    "studies.lazaro2019.classifier": "papers.lazaro2019.classifier",
+    "studies.lazaro2019.composite": "papers.lazaro2019.composite",
+    "studies.lazaro2019.graded": "training.ctu",
+    "studies.lazaro2019.heart_rate": "papers.lazaro2019.heart_rate",
+    "studies.lazaro2019.mixtures": "training.augmentation.mixtures",
+    "studies.lazaro2019.own_data": "training.quality_labels",
+    "studies.lazaro2019.transfer": "papers.lazaro2019.transfer",
+    "studies.leaderboard": "papers.beyond.leaderboard",
+    "studies.learnt_beats": "papers.beyond.learnt_beats",
+    "studies.miao2015.activity": "papers.miao2015.activity",
+    "studies.miao2015.context": "papers.miao2015.context",
+    "studies.miao2015.rhythm": "papers.miao2015.rhythm",
+    "studies.miao2015.rules": "papers.miao2015.rules",
+    "studies.miao2015.sensor": "papers.miao2015.sensor",
+    "studies:PAPERS": "workbench.claims:PAPERS",
+    "views.activity": "papers.miao2015.activity_figures",
+    "views.gelvez": "papers.gelvez2020.figures",
+    "views.gelvez_hardware": "papers.gelvez2020.hardware_figures",
+    "views.gelvez_report": "papers.gelvez2020.pdf",
+    "views.gradl": "papers.gradl2012.figures",
+    "views.kwon_explore": "papers.kwon2016.panels",
+    "views.kwon_results": "papers.kwon2016.result_figures",
+    "views.kwon_steps": "papers.kwon2016.step_figures",
+    "views.kwon_sweeps": "papers.kwon2016.sweep_figures",
+    "views.lazaro": "papers.lazaro2019.figures",
+    "views.leaderboard": "papers.beyond.leaderboard_figures",
+    "views.learnt_beats": "papers.beyond.beat_figures",
+    "views.panel": "workbench.panel",
+    "views.rhythm": "papers.miao2015.rhythm_figures",
+    "views.style": "workbench.style",
+    "views.tour": "papers.beyond.tour",
+    "views.tree": "papers.miao2015.tree_figure",
+    "workbench.benchmarks": "cli.benchmarks",
+}
+# INTERIM
+for _file in sorted(__import__("pathlib").Path(__file__).parent.glob("_rows/*.txt")):
+    MOVED |= dict(_row.split() for _row in _file.read_text(encoding="utf-8").splitlines() if _row.strip())
+# END INTERIM
+_SPLIT = {old.partition(":")[0] for old in MOVED if ":" in old}
+_PACKAGES = {old.partition(":")[0].rpartition(".")[0] for old in MOVED}
+
+
+def _find(old: str, name: str) -> Any:
+    """What `name` in the module `old` is now."""
+    if place := MOVED.get(f"{old}:{name}"):
+        module, _, name = place.partition(":")
+    elif not (module := MOVED.get(old, "")) or name.startswith("__"):
+        raise AttributeError(f"module 'ecgbench.{old}' has no attribute {name!r}")
+    return getattr(import_module(f"ecgbench.{module}"), name)
+
+
+class _Gone:
+    """Loads a module that has no file any more."""
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        old = module.__name__.removeprefix("ecgbench.")
+        if old in _SPLIT or old in _PACKAGES or old not in MOVED:
+            vars(module)["__getattr__"] = lambda name: _find(old, name)
+        else:
+            sys.modules[module.__name__] = import_module(f"ecgbench.{MOVED[old]}")
+
+
+class _Shrunk(SourceFileLoader):
+    """Loads a module that is still there, and has lost some names."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module)["__getattr__"] = lambda name: _find(self.name.removeprefix("ecgbench."), name)
+        super().exec_module(module)
+
+
+class Finder:
+    """An entry of `sys.meta_path` that knows the paths in `MOVED`."""
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: Any = None) -> ModuleSpec | None:
+        package, _, old = name.partition(".")
+        if package != "ecgbench" or not (old in MOVED or old in _SPLIT or old in _PACKAGES):
+            return None
+        spec = PathFinder.find_spec(name, path)
+        if spec is None or spec.origin is None:  # an upgrade may leave an empty folder behind
+            return ModuleSpec(name, _Gone(), is_package=old in _PACKAGES)  # type: ignore[arg-type]
+        if old in _SPLIT:
+            spec.loader = _Shrunk(name, spec.origin)
+        return spec

@@ -1,0 +1,1 @@
+"""Studies beyond the papers: the tour, the detector leaderboard and the learnt beat classes."""

@@ -1,0 +1,58 @@
+"""The figures and the Explore view of the opening tour."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ecgbench.analysis import Analysis
+from ecgbench.arrays import Ints, Strings
+from ecgbench.data.noise import simulate_noise
+from ecgbench.data.recording import Recording
+from ecgbench.hrv.intervals import beat_intervals
+from ecgbench.qrs.table import detect_beats
+from ecgbench.quality.model import signal_quality
+from ecgbench.views.hrv import draw_poincare, draw_tachogram
+from ecgbench.workbench.style import BLUE, CLASS_COLOURS, CLASS_MARKERS, plot_ecg, plot_marks, subplots
+
+_SHOWN_S, _SCORED_S, _SAME_BEAT_S = 10, 60, 0.15
+
+
+def plot_beats(ecg: Recording, beats: Ints, classes: Strings, start_s: float) -> Figure:
+    """Ten seconds, with each beat marked by its class."""
+    figure, axes = subplots(height=2.8)
+    plot_ecg(axes, ecg.signal, ecg.fs, start_s, start_s + _SHOWN_S)
+    for name in np.unique(classes):
+        marks = beats[classes == name]
+        plot_marks(axes, ecg.signal, ecg.fs, marks, CLASS_COLOURS[name], CLASS_MARKERS[name], name)
+    figure.legend(loc="outside right upper", title="class")
+    return figure
+
+
+def plot_intervals(analysis: Analysis) -> Figure:
+    """The tachogram and the Poincaré plot."""
+    figure, axes = subplots(1, 2, height=3, ratios={"width_ratios": [2, 1]})
+    draw_tachogram(axes[0], analysis.normal_intervals)
+    draw_poincare(axes[1], analysis.normal_intervals)
+    return figure
+
+
+def explore(
+    ecg: Recording, seed: int, axes: Mapping[str, Axes], *, start_s: float, noise_mv: float, detector: str
+) -> dict[str, float]:
+    """One minute under simulated electrode motion, against the same detector on the clean minute."""
+    clean, fs = ecg.crop(start_s, start_s + _SCORED_S).signal, ecg.fs
+    noisy = clean + noise_mv * simulate_noise("em", len(clean), fs, np.random.default_rng(seed))
+    before, after = detect_beats(clean, fs, detector), detect_beats(noisy, fs, detector)
+    plot_ecg(axes["A"], noisy, fs, 0, _SHOWN_S)
+    plot_marks(axes["A"], noisy, fs, after, BLUE, "o", "detected")
+    axes["A"].set_xlabel("time from the start (s)")
+    draw_tachogram(axes["B"], beat_intervals(after / fs))
+    same = np.abs(before[:, None] - after) <= _SAME_BEAT_S * fs
+    return {
+        "beats": len(after),
+        "lost to the noise": int(np.sum(~same.any(axis=1))),
+        "invented": int(np.sum(~same.any(axis=0))),
+        "quality": float(signal_quality(noisy, fs).mean()),
+    }

@@ -1,0 +1,93 @@
+"""What an acquisition chain, and each stage of one, costs in HRV error."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecgbench.arrays import Floats
+from ecgbench.data.sets import load_record
+from ecgbench.hrv.intervals import beat_intervals
+from ecgbench.hrv.metrics import hrv_metrics
+from ecgbench.papers.gelvez2020.acquisition import Chain, acquire, analogue
+from ecgbench.papers.gelvez2020.measurement import App, play
+from ecgbench.parallel import parallel_map
+from ecgbench.qrs.refine import beat_times
+from ecgbench.scoring.rates import Estimate, bootstrap
+
+SINUS_RECORDS = tuple(f"mitdb/{number}" for number in (100, 101, 103, 112, 113, 115, 117, 121, 122, 123))
+IDEAL = Chain(low_hz=0.05, high_hz=150, high_order=2, fs=1000, noise_uv=0, gain=100, range_v=3.3, bits=24)
+ERRORS = {
+    "mean_hr_bpm": "mean heart rate (bpm)",
+    "sdnn_pct": "SDNN (%)",
+    "rmssd_pct": "RMSSD (%)",
+    "pnn50_points": "pNN50 (points)",
+}
+STAGES: dict[str, tuple[Any, ...]] = {
+    "high_hz": (10, 20, 40, 100),
+    "fs": (75, 100, 200, 500),
+    "gain": (1000, 2000, 4000, 8000),
+    "bits": (6, 7, 8, 10),
+    "jitter_ms": (1, 3, 10, 30),
+    "loss_pct": (1, 3, 10, 30),
+}
+_EDGE_S = 1.0
+
+
+def one_stage_at_a_time(base: Chain) -> dict[str, Chain]:
+    """`base` with each value of `STAGES` in turn, named like `bits=8`."""
+    return {
+        f"{stage}={value}": replace(base, **{stage: value})
+        for stage, values in STAGES.items()
+        for value in values
+    }
+
+
+def chain_errors(record_ids: Sequence[str], chains: Mapping[str, Chain], app: App, seed: int) -> pd.DataFrame:
+    """Absolute HRV errors in each record's first minute, against its reference beats before the chain."""
+    work = partial(_record_errors, chains=chains, app=app, seed=seed)
+    return pd.DataFrame([row for rows in parallel_map(work, record_ids) for row in rows])
+
+
+def median_errors(errors: pd.DataFrame) -> pd.DataFrame:
+    """The median over records, since one false beat in a minute multiplies its RMSSD."""
+    return errors.groupby(["chain", "beats"], sort=False)[list(ERRORS)].median().reset_index()
+
+
+def bluetooth_cost(errors: pd.DataFrame) -> Estimate:
+    """How much Bluetooth adds to the RMSSD error of the thesis's device: the median over records."""
+    rmssd = errors[errors["beats"] == "thesis"].pivot(index="record", columns="chain", values="rmssd_pct")
+    return bootstrap(rmssd["gelvez_bluetooth"] - rmssd["gelvez_usb"], np.median)
+
+
+def _record_errors(record_id: str, chains: Mapping[str, Chain], app: App, seed: int) -> list[dict[str, Any]]:
+    minute = play(load_record(record_id))
+    marks = minute.reference.beats().samples
+    true_s = beat_times(minute.signal, minute.fs, marks)  # without the marks' jitter
+    voltage_mv = analogue(minute.signal, minute.fs)
+    # Cut between beats, so that a chain's delay moves no beat into or out of the minute.
+    inner = true_s[(true_s > _EDGE_S) & (true_s < minute.duration_s - _EDGE_S)]
+    span_s = (inner[:2].mean(), inner[-2:].mean())
+    truth, rows = _hrv(true_s, span_s), []
+    for name, chain in chains.items():
+        received = acquire(voltage_mv, chain, seed)
+        for source in ("thesis", "default"):
+            found = _hrv(app.beats(received, source), span_s)
+            rows.append({"record": record_id, "chain": name, "beats": source, **_errors(found, truth)})
+    return rows
+
+
+def _hrv(times_s: Floats, span_s: tuple[float, float]) -> Mapping[str, float]:
+    return hrv_metrics(beat_intervals(times_s[(times_s > span_s[0]) & (times_s < span_s[1])]))
+
+
+def _errors(found: Mapping[str, float], truth: Mapping[str, float]) -> dict[str, float]:
+    return {
+        "mean_hr_bpm": abs(found["mean_hr_bpm"] - truth["mean_hr_bpm"]),
+        "sdnn_pct": 100 * abs(found["sdnn_ms"] / truth["sdnn_ms"] - 1),
+        "rmssd_pct": 100 * abs(found["rmssd_ms"] / truth["rmssd_ms"] - 1),
+        "pnn50_points": abs(found["pnn50_pct"] - truth["pnn50_pct"]),
+    }

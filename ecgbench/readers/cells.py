@@ -1,0 +1,88 @@
+"""Single cells of a table, and columns of them: numbers and times as they are spelled around the world."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ecgbench.arrays import Floats
+from ecgbench.readers.words import known_unit
+
+_MISSING = re.compile(r"(?i)|[-+]?(nan|inf|infinity)|n/?a|null|none|-+|[?!.]|#[a-z/0]+[!?]?")
+_NUMBER = re.compile(r"([-+]?(?:\d+(?:[.,]\d+|[ '’]\d{3})*\.?|[.,]\d+)(?:[eE][-+]?\d+)?) ?([^\W\d_]{1,4})?")
+_CLOCK = r"(?:(\d+):)?(\d+):(\d\d)(?:[.,:](\d+))?\s*(?:([AaPp])\.?[Mm])?"
+_DATE = r"\d{1,4}[-./]\d\d?[-./]\d{1,4}|\d\d?[ -]\w{3}[ -]\d{2,4}|\w{3} \d\d?,? \d{4}|\d+ days?"
+_TIME = re.compile(rf"\[?(?:(?:{_DATE})[T_, ]*)?{_CLOCK} ?(?:Z|UTC|[-+]\d\d:?\d\d)? ?(?:{_DATE})?\]?")
+_ISO = re.compile(r"\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:\d\d:\d\d(\.\d+)? ?(Z|[-+]\d\d:?\d\d)?")
+
+
+def clean(cell: str) -> str:
+    """A cell without padding, quotes, control characters or typographic digits and signs."""
+    if not (cell.isascii() and cell.isprintable()):
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
+        cell = "".join(letter for letter in cell if letter.isprintable())
+    cell = cell.strip(" '\"")
+    negative = cell.endswith((")", "-")) and re.fullmatch(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-", cell)
+    return f"-{negative[1] or negative[2]}" if negative else cell  # as accounting formats show one
+
+
+def kind(cell: str) -> str:
+    """`number`, `time`, `text` or `missing`, for a clean cell."""
+    if (number := _NUMBER.fullmatch(cell)) and (not number[2] or known_unit(number[2])):
+        return "text" if re.fullmatch(_DATE, cell) else "number"
+    return "missing" if _MISSING.fullmatch(cell) else "time" if _TIME.fullmatch(cell) else "text"
+
+
+def unit_in_cell(cell: str) -> str:
+    """The unit of a cell such as `861 ms`; '' if it has none."""
+    number = _NUMBER.fullmatch(cell)
+    return known_unit(number[2]) or "" if number and number[2] else ""
+
+
+def decimal_mark(cells: Sequence[str]) -> str | None:
+    """The decimal mark of a column of numbers, or None if they do not show it."""
+    numbers = [number[1] for cell in cells if (number := _NUMBER.fullmatch(cell))]
+    for mark, other in (".,", ",."):
+        marked = [number for number in numbers if mark in number]
+        if not marked or any(number.rfind(other) > number.rfind(mark) for number in marked):
+            continue
+        in_threes = all(re.fullmatch(rf"[-+]?[1-9]\d?\d?(\{mark}\d{{3}})+", number) for number in marked)
+        # 1,234 is a thousand and more only where the column also has the likes of 987 or 1,234,567.
+        crosses = any(re.fullmatch(r"[-+]?[5-9]\d\d", number) for number in numbers) and any(
+            number.lstrip("+-").startswith(f"1{mark}") for number in marked
+        )
+        return other if in_threes and (crosses or any(n.count(mark) > 1 for n in marked)) else mark
+    return None
+
+
+def to_numbers(cells: pd.Series, decimal: str) -> Floats:
+    """Numbers from text, with NaN for each cell that is not one."""
+    codes, spellings = pd.factorize(cells, use_na_sentinel=False)
+    return np.array([_to_number(clean(str(cell)), decimal) for cell in spellings], dtype=float)[codes]
+
+
+def to_seconds(cells: pd.Series, example: str) -> Floats:
+    """Times from text: seconds since 1970 where the year comes first, else since midnight."""
+    text = cells.astype("string").str.strip(" '\"")
+    if _ISO.fullmatch(example):
+        stamps = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
+        return (stamps - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(dtype=float)
+    parts = text.str.extract(_CLOCK)
+    hours, minutes, seconds = (parts[k].astype(float).to_numpy() for k in range(3))
+    half = parts[4].fillna("").str.lower().to_numpy()
+    hours = np.where(half == "", np.nan_to_num(hours), hours % 12 + 12 * (half == "p"))
+    return 3600 * hours + 60 * minutes + seconds + ("0." + parts[3].fillna("0")).astype(float).to_numpy()
+
+
+def _to_number(cell: str, decimal: str) -> float:
+    number = _NUMBER.fullmatch(cell)
+    if not number or (number[2] and not known_unit(number[2])):
+        return np.nan
+    thousands = "," if decimal == "." else r"\."
+    digits = re.sub(rf"(?<=\d)(?:{thousands}|[ '’])(?=\d{{3}}(?!\d))", "", number[1])
+    try:
+        return float(digits.replace(decimal, "."))
+    except ValueError:
+        return np.nan

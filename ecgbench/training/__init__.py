@@ -1,0 +1,1 @@
+"""The trainers of the quality, activity, beat and detector models."""
