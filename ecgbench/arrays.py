@@ -15,6 +15,7 @@ Bools = NDArray[np.bool_]
 Strings = NDArray[np.str_]
 
 LOWEST_FS_HZ, HIGHEST_FS_HZ = 50, 20_000
+TIE = 1e-9  # a relative difference far above rounding, and far below any that means something
 
 
 def check_fs(fs: float) -> float:
@@ -48,6 +49,17 @@ def check_signal(signal: ArrayLike) -> NDArray[Any]:
 def runs(mask: Bools) -> Ints:
     """Start and stop of each run of True, a row a run."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def first_best(scores: ArrayLike, axis: int = -1) -> Any:
+    """The index of the highest score, and of the first one where several differ only by rounding.
+
+    A plain argmax would let the processor's rounding choose. NaN is never best; negate for the lowest.
+    """
+    values = np.asarray(scores, dtype=float)
+    values = np.where(np.isnan(values), -np.inf, values)
+    best = values.max(axis=axis, keepdims=True)
+    return np.isclose(values, best, rtol=TIE, atol=0).argmax(axis=axis)
 
 
 def bridge_gaps(signal: ArrayLike) -> Floats:

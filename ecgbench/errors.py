@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and the mend."""
+    """Input that cannot be used. The message names the cause and how to fix it."""
 
 
 def unknown(kind: str, name: object, valid: Iterable[object]) -> InputError:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -72,6 +73,14 @@ def verdict(published: str, tolerance: str, ours: float) -> str:
 def read_claims(path: Path) -> pd.DataFrame:
     """A ledger as text, so that published values keep their digits."""
     return pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8")
+
+
+@cache
+def published(paper: str) -> dict[tuple[str, str], float]:
+    """A paper's published numbers by item and metric, such as `published("kwon2016")["Figure 6", ...]`."""
+    rows = pd.concat(read_claims(file) for folder in _PUBLISHED for file in sorted(folder.glob("[0-9]*.csv")))
+    values = rows[rows["paper"] == paper].set_index(["item", "metric"])["published"]
+    return pd.to_numeric(values, errors="coerce").dropna().to_dict()
 
 
 def moved(committed: pd.DataFrame, fresh: pd.DataFrame) -> list[str]:

@@ -1,0 +1,15 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ecgbench.arrays import first_best
+
+
+@given(st.lists(st.integers(-3, 3), min_size=1, max_size=12), st.integers(0, 1000))
+def test_rounding_does_not_decide_a_tie(scores, seed):
+    nudged = np.array(scores) * (1 + 1e-12 * np.random.default_rng(seed).standard_normal(len(scores)))
+    assert first_best(nudged) == scores.index(max(scores))
+
+
+def test_a_missing_score_is_never_the_best():
+    assert first_best([[np.nan, -2, -2], [1, np.nan, 1.001]]).tolist() == [1, 2]
