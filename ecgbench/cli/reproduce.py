@@ -43,6 +43,9 @@ def reproduce(
     root = out or (home() if Path.cwd().is_relative_to(home()) else Path()) / "reports"
     if not check:
         check_writable(root)
+    for run in runs:
+        for change in run.overruled:
+            print(f"{run.title}: {change}", flush=True)
     with configure(jobs, scheduler):
         _offer_download(runs, fetch)
         from ecgbench.workbench.runner import check_claims, write_reports  # slow, so after every refusal

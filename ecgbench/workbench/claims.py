@@ -25,9 +25,9 @@ class Ledger:
 
     def __init__(self, notebook: Path) -> None:
         # A workbench may bring its own papers, in a folder beside its notebooks.
-        places = (notebook.parents[1] / "published", *_PUBLISHED)
-        found = [file for place in places if (file := place / f"{notebook.stem}.csv").is_file()]
-        rows = read_claims(found[0]).to_dict("records") if found else []
+        own, name = notebook.parents[1] / "published", f"{notebook.stem}.csv"
+        files = [*own.glob(name)] or [file for folder in _PUBLISHED for file in folder.glob(name)]
+        rows = [row for file in files for row in read_claims(file).to_dict("records")]
         blank = {"ours": math.nan, "low": math.nan, "high": math.nan, "basis": "none", "timing": False}
         self._rows = {(row["item"], row["metric"]): row | blank | {"notebook": notebook.stem} for row in rows}
         for row in self._rows.values():

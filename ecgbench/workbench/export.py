@@ -29,7 +29,7 @@ def export(executed: Any, job: Job, folder: Path) -> None:
     parts = [part for cell in executed.cells for part in _parts(cell, folder, figures)]
     tables = sorted(path.name for path in folder.glob("*.csv"))
     versions = {"ecgbench": __version__, "python": platform.python_version()}
-    usual = {name: each.check(each.default) for name, each in notebook.parameters.items() if name != "data"}
+    usual = {name: value for name, value in notebook.defaults().items() if name != "data"}
     record = {
         "notebook": notebook.path.stem,
         "title": parts[0].partition("\n")[0].lstrip("# ") if parts else notebook.name,

@@ -33,6 +33,10 @@ class Notebook:
     def name(self) -> str:
         return _name(self.path)
 
+    def defaults(self) -> dict[str, Any]:
+        """The values in the parameters cell."""
+        return {name: each.check(each.default) for name, each in self.parameters.items()}
+
     def data_sets(self, values: Mapping[str, Any]) -> list[str]:
         """The sets that a real run with these values reads."""
         return list(dict.fromkeys(name for word in self.needs for name in values.get(word, [word])))

@@ -148,10 +148,10 @@ def _scalar(kind: str, value: Any, label: str) -> Any:
         return number
     if kind == "int" and number is not None and number.is_integer():
         return int(number)
-    mend = f"; the nearest valid value is {round(number)}" if kind == "int" and number is not None else ""
+    advice = f"; the nearest valid value is {round(number)}" if kind == "int" and number is not None else ""
     if isinstance(value, str) and "," in value:
-        mend = "; write a fraction as 0.5, and a grid as '[1, 2]'"
-    raise InputError(f"parameter {label} is {value!r}, but must be {_WORDS[kind]}{mend}")
+        advice = "; write a fraction as 0.5, and a grid as '[1, 2]'"
+    raise InputError(f"parameter {label} is {value!r}, but must be {_WORDS[kind]}{advice}")
 
 
 def _number(text: str) -> float | None:

@@ -20,6 +20,7 @@ class Job:
     values: dict[str, Any]
     label: str = ""
     simulated: bool = False  # known once it is settled
+    overruled: tuple[str, ...] = ()  # in words, each value of the cell that a parameter file replaces
 
     @property
     def title(self) -> str:
@@ -47,6 +48,7 @@ def plan(names: Sequence[str], file: Path | None, flags: Mapping[str, str]) -> l
     A value goes to each chosen notebook that has the parameter, and at least one must.
     """
     named, given = read_values(file) if file else ("", {})
+    sources = dict.fromkeys(given, str(file)) | dict.fromkeys(flags, "")
     given |= {name: parse_value(name, text) for name, text in flags.items()}
     if file and not names:
         names = [named or _named_after(file)]
@@ -56,10 +58,10 @@ def plan(names: Sequence[str], file: Path | None, flags: Mapping[str, str]) -> l
     known = dict.fromkeys(name for each in notebooks.values() for name in each.parameters)
     if strange := [name for name in given if name not in known]:
         raise unknown("parameter", strange[0], known)
-    return [job for notebook in notebooks.values() for job in _jobs(notebook, given)]
+    return [job for notebook in notebooks.values() for job in _jobs(notebook, given, sources)]
 
 
-def _jobs(notebook: Notebook, given: Mapping[str, Any]) -> list[Job]:
+def _jobs(notebook: Notebook, given: Mapping[str, Any], sources: Mapping[str, str]) -> list[Job]:
     parameters = notebook.parameters
     try:
         own = {name: value for name, value in given.items() if name in parameters}
@@ -69,7 +71,20 @@ def _jobs(notebook: Notebook, given: Mapping[str, Any]) -> list[Job]:
                 _check_records(parameters[name], value)
     except InputError as error:
         raise InputError(f"{notebook.name}: {error}") from error
-    return [Job(notebook, values, label) for label, values in runs.items()]
+    files = dict.fromkeys(notebook.committed_values(), f"params/{notebook.path.stem}.yaml") | dict(sources)
+    return [
+        Job(notebook, values, label, overruled=_overruled(notebook, values, files))
+        for label, values in runs.items()
+    ]
+
+
+def _overruled(notebook: Notebook, values: Mapping[str, Any], files: Mapping[str, str]) -> tuple[str, ...]:
+    in_cell = notebook.defaults()
+    return tuple(
+        f"{files[name]} sets {name} to {value}, in place of the cell's {in_cell[name]}"
+        for name, value in values.items()
+        if files.get(name) and value != in_cell[name]
+    )
 
 
 def _check_records(parameter: Parameter, value: Any) -> None:

@@ -22,15 +22,15 @@ records or people. The basis says what ours was measured on: `same` (the paper's
 
 def check_writable(root: Path) -> None:
     """Refuse a folder that cannot be written, or whose README or ledger is not ours to replace."""
-    mend = "choose another folder with --out"
+    advice = "choose another folder with --out"
     try:
         root.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=root).close()
         for file, start in ((root / "README.md", _MARK), (root / "claims.csv", ",".join(COLUMNS))):
             if file.exists() and not file.read_bytes().startswith(start.encode()):
-                raise InputError(f"{file} is not from a report, and would be replaced; {mend}")
+                raise InputError(f"{file} is not from a report, and would be replaced; {advice}")
     except OSError as error:
-        raise InputError(f"cannot write to {root}: {error.strerror}; {mend}") from error
+        raise InputError(f"cannot write to {root}: {error.strerror}; {advice}") from error
 
 
 def publish(files: dict[str, bytes], folder: Path) -> None:

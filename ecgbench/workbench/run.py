@@ -41,8 +41,8 @@ class Run:
         self.folder = Path(os.environ[REPORT_FOLDER]) if os.environ.get(REPORT_FOLDER) else None
         self._ledger = Ledger(self.notebook.path)
         if self.simulated:
-            mend = f" For the real sets, run `ecgbench data fetch {' '.join(missing)}`." if missing else ""
-            self.say(_SIMULATED + mend)
+            advice = f" For the real sets, run `ecgbench data fetch {' '.join(missing)}`." if missing else ""
+            self.say(_SIMULATED + advice)
         elif needed:
             self.say(f"**Real data:** {', '.join(needed)}.")
 
