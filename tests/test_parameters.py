@@ -57,7 +57,7 @@ def test_text_takes_the_declared_type():
         ({"recipe": "3"}, "mapping"),
     ],
 )
-def test_a_bad_value_is_refused_with_its_mend(given, words):
+def test_a_bad_value_is_refused_with_how_to_fix_it(given, words):
     with pytest.raises(InputError, match=words):
         single(**given)
 

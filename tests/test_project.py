@@ -24,7 +24,7 @@ REQUIRED = PROJECT["dependencies"] + [
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 LAYERS = [
-    "_moved errors arrays files parallel spline trees",
+    "_moved errors arrays files lazy parallel spline trees",
     "models data",
     "readers",
     "qrs hrv quality beats activity scoring",
@@ -61,6 +61,18 @@ def test_imports_run_one_way():
             if parts[:1] == ["ecgbench"] and parts[1:] and level[parts[1]] > level[own]:
                 backward.append(f"{file.name} imports {node.module}")
     assert not backward
+
+
+def test_the_package_uses_no_old_path():
+    for file in [*ROOT.glob("ecgbench/**/*.py"), *ROOT.glob("notebooks/*.ipynb")]:
+        for name in re.findall(r"from (ecgbench[\w.]*) import", file.read_text(encoding="utf-8")):
+            place = ROOT.joinpath(*name.split("."))
+            assert place.with_suffix(".py").is_file() or (place / "__init__.py").is_file(), (file.name, name)
+
+
+@pytest.mark.parametrize("name", ecgbench.__all__)
+def test_a_public_function_has_an_example(name):
+    assert name == "InputError" or ">>>" in getattr(ecgbench, name).__doc__  # pytest runs them as doctests
 
 
 @pytest.mark.parametrize("name", notebook_names())

@@ -106,6 +106,14 @@ def test_a_mistyped_choice_is_refused_in_the_plan(name, value, nearest):
         plan(["01"], None, {name: value})
 
 
+def test_a_run_says_which_of_the_cells_values_a_file_overrules(workbench, cli, monkeypatch):
+    monkeypatch.setattr("ecgbench.workbench.runner.execute", lambda *_, **__: Outcome(0, {"README.md": b""}))
+    (workbench / "params" / "01_doubling.yaml").write_text("value: 3\ndata: auto", encoding="utf-8")
+    out = cli("reproduce", "doubling")[1]
+    assert "params/01_doubling.yaml sets value to 3.0, in place of the cell's 1.0" in out
+    assert "sets data" not in out and "sets" not in cli("reproduce", "doubling", "-p", "value", "2")[1]
+
+
 def test_a_grid_makes_a_folder_a_run_and_leaves_the_ledger_alone(workbench, cli):
     (workbench / "sweep.yaml").write_text("notebook: doubling\nvalue: [1, 3]", encoding="utf-8")
     assert cli("reproduce", "--params", "sweep.yaml", "--out", "swept")[0] == 0

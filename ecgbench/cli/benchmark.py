@@ -1,12 +1,13 @@
 """`ecgbench benchmark`: speed and memory on this machine."""
 
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ecgbench.errors import unknown
+from ecgbench.errors import InputError, unknown
 
 
 def benchmark(
@@ -18,6 +19,8 @@ def benchmark(
     ] = None,
 ) -> None:
     """Measure speed and memory on simulated signal, beside the peers that are installed."""
+    if missing := [name for name in ("edfio", "psutil") if not find_spec(name)]:
+        raise InputError(f"the benchmarks need more packages; run 'pip install {' '.join(missing)}'")
     from ecgbench.cli.benchmarks import BENCHMARKS
 
     for name in names or ():

@@ -1,7 +1,8 @@
 """The notebook helper: a run's report, Explore panels, parameters, and the papermill runner."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ecgbench.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from ecgbench.parallel import parallel_map as parallel_map
@@ -11,9 +12,4 @@ if TYPE_CHECKING:
 # Imported on first use, since workers and commands need neither IPython nor the widgets.
 _HOMES = {"Panel": "workbench.panel", "Run": "workbench.run", "parallel_map": "parallel"}
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"ecgbench.{_HOMES[name]}"), name)
+__getattr__ = lazy_exports(__name__, _HOMES)
