@@ -1,20 +1,5 @@
-seed: 0
-patients: 20
-repeats: 10
-thresholds:
-  cycles: 3
-  premature: 0.15
-  missed_ratio: 1.75
-  pause_s: 2.0
-  sinus_swing_ms: 120.0
-  bradycardia_bpm: 60.0
-  sustained_beats: 8
-  vt_bpm: 100.0
-  vt_beats: 3
-rest_bpm: 100.0
-walking_bpm: 130.0
-running_bpm: 180.0
-recovery_s: 300.0
-vt_rule: shape
-record: exercise
-start_s: 326.0
+# The values most worth changing. The notebook's parameters cell lists the rest.
+thresholds: {}  # changes to the events' rules, such as {pause_s: 3.0}; see docs/methods/rhythm.md
+walking_bpm: 130.0  # our tachycardia limit while walking
+running_bpm: 180.0  # and while running
+recovery_s: 300.0  # a raised limit falls back over this time

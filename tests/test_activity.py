@@ -11,10 +11,11 @@ from ecgbench.activity import J48Classifier
 from ecgbench.activity.alarms import activity_at, alarm_limits, events_by_activity
 from ecgbench.activity.features import GROUPS, PAPER_GROUPS, condition, feature_names, window_features
 from ecgbench.activity.model import recognise
+from ecgbench.activity.tree import LEAF, Nodes, Tree
 from ecgbench.data.motion import ACTIVITIES, Motion, load_person, simulate_motion
 from ecgbench.errors import InputError
-from ecgbench.papers.miao2015 import activity as study
 from ecgbench.readers.motion import read_motion
+from ecgbench.training import activity as training
 
 G = 9.80665
 
@@ -221,10 +222,10 @@ def test_events_are_counted_by_activity():
 
 def test_folds_keep_people_and_windows_apart():
     """Each person has a label of their own, which only a tree that has seen them can give."""
-    windows = window_features(study.load_set("dsads", simulated=True))
+    windows = window_features(training.load_set("dsads", simulated=True))
     windows["label"] = windows.person
-    assert study.accuracy(study.cross_validate(windows, study.Method())).value == 0
-    assert study.accuracy(study.cross_validate(windows, study.Method(), pooled=True)).value > 80
+    assert training.accuracy(training.cross_validate(windows, training.Method())).value == 0
+    assert training.accuracy(training.cross_validate(windows, training.Method(), pooled=True)).value > 80
 
 
 @pytest.mark.needs("dsads", "motionsense")
@@ -233,5 +234,21 @@ def test_folds_keep_people_and_windows_apart():
     [("dsads", PAPER_GROUPS, 99.5), ("motionsense", PAPER_GROUPS, 96), ("motionsense", list(GROUPS), 97.7)],
 )
 def test_accuracy_on_unseen_people(name, groups, floor_pct):
-    calls = study.cross_validate(window_features(study.load_set(name)), study.Method(groups))
-    assert study.accuracy(calls).value >= floor_pct
+    calls = training.cross_validate(window_features(training.load_set(name)), training.Method(groups))
+    assert training.accuracy(calls).value >= floor_pct
+
+
+def test_rounding_does_not_pick_the_step_rate():
+    still, walking = np.full((3, 500), 5.66), simulate_motion("walking", 20, 25)["acc"]
+    for acc in (still, walking):
+        nudged = acc * (1 + 1e-12 * np.random.default_rng(0).uniform(-1, 1, acc.shape))
+        exact, rounded = (window_features([Motion({"acc": each}, 25)]).step_hz for each in (acc, nudged))
+        assert exact.equals(rounded)
+
+
+@pytest.mark.parametrize("excess", [-1, 0, 1])
+def test_a_vote_that_ties_but_for_rounding_goes_to_the_first_class(excess):
+    counts = np.array([[10**12, 10**12 + excess]])
+    leaf = Nodes(np.array([LEAF]), np.zeros(1), np.zeros((1, 2), int), counts)
+    tree = Tree(leaf, ("acc_sd",), np.array(["rest", "walking"]), {"window_s": 1.6})
+    assert recognise([Motion(simulate_motion("rest", 20, 25), 25)], tree).activity.tolist() == ["rest"]

@@ -83,3 +83,9 @@ def test_no_event_reaches_into_an_unusable_stretch(beats, stretches):
 def test_bad_beats_are_refused(times_s, classes, cause):
     with pytest.raises(InputError, match=cause):
         rhythm_events(times_s, classes)
+
+
+def test_thresholds_take_changes_and_refuse_unknown_names():
+    assert Thresholds().changed({"pause_s": 3.0}) == Thresholds(pause_s=3.0)
+    with pytest.raises(InputError, match="pause_s"):
+        Thresholds().changed({"pause": 3.0})

@@ -88,3 +88,14 @@ def test_nan_and_bad_settings_are_named():
         J48Classifier(confidence=0.9).fit([[0], [1]], [0, 1])
     with pytest.raises(InputError, match="min_samples_leaf is 0"):
         J48Classifier(0).fit([[0], [1]], [0, 1])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rounding_changes_no_split(seed):
+    rng = np.random.default_rng(seed)
+    table = np.tile(rng.integers(1, 7, (300, 3)), 2).astype(float)  # twin columns and repeated values tie
+    labels = (table[:, 0] + table[:, 1] + rng.integers(0, 4, 300)) // 5
+    nudged = table * (1 + 1e-12 * rng.uniform(-1, 1, table.shape))
+    exact, rounded = (J48Classifier().fit(each, labels) for each in (table, nudged))
+    assert exact.get_n_leaves() > 3 and set(exact.tree_.tested) <= {"x0", "x1", "x2"}
+    assert rounded.to_text() == exact.to_text()

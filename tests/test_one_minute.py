@@ -189,3 +189,11 @@ def test_the_panel_scores_what_it_draws():
     played = play(load_record("nsrdb-simulated/0"), stretch=0.6)
     assert len(played.reference) == explore(300)["clinical_bpm"]
     assert explore(300)["missed"] == 0 < explore(600)["missed"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rounding_does_not_pick_among_minutes_that_fit_equally(monkeypatch, seed):
+    times_s = np.arange(0.35, 120, 0.8)
+    nudged_s = times_s * (1 + 1e-12 * np.random.default_rng(seed).uniform(-1, 1, len(times_s)))
+    monkeypatch.setattr(tables, "default_beats", lambda recording: nudged_s)
+    assert tables.fit_start(Recording(np.zeros(120 * 250), 250), 763) == 0

@@ -5,11 +5,12 @@ from matplotlib.figure import Figure
 
 from ecgbench.beats.events import KINDS
 from ecgbench.papers.miao2015 import context, rhythm
-from ecgbench.papers.miao2015.activity import Cohort, load_set
+from ecgbench.papers.miao2015.activity import Cohort
 from ecgbench.papers.miao2015.activity_figures import explore_activity
 from ecgbench.papers.miao2015.context import ALONE, CONTEXT
 from ecgbench.papers.miao2015.rhythm_figures import explore_rhythm
 from ecgbench.papers.miao2015.rules import VT, Rule, flagged, overlapped
+from ecgbench.training.activity import load_set
 
 RULES = context.four_rules(Rule())
 
@@ -49,7 +50,7 @@ def test_the_exercise_holds_the_papers_events_in_about_its_beats(exercise):
 
 
 def test_context_clears_false_alarms_and_keeps_true_ones(exercise):
-    table11, table12 = context.tables([exercise], RULES)
+    table11, table12 = context.alarm_tables([exercise], RULES)
     assert table12.FP["ours", ALONE] > 2000 and table12.FP["ours", CONTEXT] < 20
     assert table11.loc[VT, "ours, with context"] == table11.loc[VT, "ours, ECG alone"] >= 9
 

@@ -11,7 +11,7 @@ from ecgbench.arrays import Floats, Strings
 LIMITS_BPM = {"rest": 100.0, "walking": 130.0, "running": 180.0}
 RECOVERY_S = 300.0
 UNKNOWN = "unknown"
-_RECOVERY_PER_S = 5  # a dash of a few seconds does not earn the whole allowance
+_RECOVERY_PER_S = 5  # seconds of recovery for each second of exercise, so a short dash gets little
 
 
 def alarm_limits(
@@ -51,7 +51,17 @@ def activity_at(times_s: ArrayLike, bouts: pd.DataFrame) -> Strings:
 
 
 def events_by_activity(events: pd.DataFrame, bouts: pd.DataFrame) -> pd.DataFrame:
-    """How often each `kind` of event starts in each `activity`: `events` and `per_hour`, commonest first."""
+    """How often each kind of event starts in each activity, commonest first.
+
+    Parameters
+    ----------
+    events : a row an event, with `start_s` and `kind`.
+    bouts : `start_s`, `end_s` and `activity`, in time order.
+
+    Returns
+    -------
+    `activity`, `kind`, the number of `events`, and their number `per_hour` of that activity.
+    """
     placed = events.assign(activity=activity_at(events.start_s, bouts))
     counts = placed.groupby(["activity", "kind"]).size().reset_index(name="events")
     hours = (bouts.end_s - bouts.start_s).groupby(bouts.activity).sum() / 3600

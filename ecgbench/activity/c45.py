@@ -11,9 +11,12 @@ from scipy.special import xlogy
 from ecgbench.activity.tree import LEAF, Nodes, descend, walk
 from ecgbench.arrays import Floats, Ints
 
-_TIE = 1e-6  # figures nearer than this are equal
-_LEAST_STEP = 1e-5  # between the two values that a cut parts
-_SIMPLER_WINS = 0.1  # estimated errors that a smaller tree may cost
+# With these values the trees are WEKA's, which tests/test_j48.py checks.
+_TIE = 1e-6  # gains and values nearer than this are equal, and the first wins
+_LEAST_STEP = 1e-5  # no cut falls between values nearer than this
+_GAIN_SLACK = 1e-3  # a gain this far under the average still counts as average
+_SIDE_SHARE, _SIDE_CAP = 0.1, 25  # each side of a cut needs this share of the rows per class, up to the cap
+_PRUNING_SLACK = 0.1  # a smaller tree wins unless it adds more estimated errors than this
 
 
 def train(table: Floats, labels: Ints, min_leaf: int, confidence: float) -> Nodes:
@@ -66,13 +69,13 @@ def _best_split(
     n = order.shape[1]
     if n < 2 * min_leaf or counts.max() == n:
         return None
-    tenth = 0.1 * n / len(counts)
-    least_side = float(min_leaf if tenth <= min_leaf + _TIE else min(tenth, 25))
+    share = _SIDE_SHARE * n / len(counts)
+    least_side = float(min_leaf if share <= min_leaf + _TIE else min(share, _SIDE_CAP))
     gains, cuts = _best_cuts(columns, labels, order, counts, bits, least_side)
     useful = np.flatnonzero(gains > _TIE)
     if not len(useful):
         return None
-    useful = useful[gains[useful] >= gains[useful].mean() - 1e-3]
+    useful = useful[gains[useful] >= gains[useful].mean() - _GAIN_SLACK]
     ratios = gains[useful] * n / (bits[n] - bits[cuts[useful]] - bits[n - cuts[useful]])
     column = useful[np.argmax(ratios >= ratios.max() - _TIE)]
     return column, cuts[column]
@@ -106,7 +109,7 @@ def _best_cuts(
 def _threshold(in_order: Floats, below: float, above: float) -> float:
     """The largest value in the whole training set that is not above the middle of the cut."""
     value = in_order[np.searchsorted(in_order, below / 2 + above / 2 + _TIE) - 1]
-    return value if below <= value < above else below  # huge neighbours have no middle
+    return value if below <= value < above else below  # the middle of huge values can round onto one
 
 
 def _collapse(nodes: Nodes) -> None:
@@ -142,9 +145,9 @@ def _prune(nodes: Nodes, table: Floats, labels: Ints, confidence: float) -> None
             nodes, larger, table[others], labels[others], confidence
         )
         estimates[node] = estimates[left] + estimates[right]
-        if as_leaf <= min(estimates[node], as_branch) + _SIMPLER_WINS:
+        if as_leaf <= min(estimates[node], as_branch) + _PRUNING_SLACK:
             nodes.feature[node], estimates[node] = LEAF, as_leaf
-        elif as_branch <= estimates[node] + _SIMPLER_WINS:
+        elif as_branch <= estimates[node] + _PRUNING_SLACK:
             for column in nodes:
                 column[node] = column[larger]
             pending.append((node, rows, False))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ecgbench.arrays import Floats, resample
+from ecgbench.arrays import Floats, first_best, resample
 from ecgbench.data.motion import Motion
 from ecgbench.errors import InputError, unknown
 
@@ -19,7 +19,8 @@ GROUPS = {
     "gait": ("step_hz", "up_low", "up_sd", "level_sd", "jerk"),
 }
 PAPER_GROUPS = ("acc", "gyro", "mag")
-_STEP_BAND_HZ = np.arange(1.2, 3.61, 0.05)
+_STEP_BAND_HZ = np.arange(1.2, 3.61, 0.05)  # from a slow walk to a sprint
+_STILL = 1e-9  # a sensor whose SD is below this varies only by rounding
 
 
 def condition(motion: Motion) -> dict[str, Floats]:
@@ -59,7 +60,17 @@ def window_features(stretches: Iterable[Motion], window_s: float = WINDOW_S) -> 
 
 
 def feature_names(groups: Sequence[str], windows: pd.DataFrame) -> list[str]:
-    """The features of `groups` that the table has."""
+    """The features of `groups` that the table has.
+
+    Parameters
+    ----------
+    groups : any of `acc`, `gyro`, `mag` and `gait`.
+    windows : a table from `window_features` or `Cohort.windows`.
+
+    Returns
+    -------
+    Column names, in the order of `GROUPS`.
+    """
     if strange := set(groups) - set(GROUPS):
         raise unknown("group of features", min(strange), GROUPS)
     names = [
@@ -91,7 +102,7 @@ def _of_stretch(motion: Motion, width: int) -> pd.DataFrame:
 
 def _statistics(windows: Floats) -> list[Floats]:
     mean, sd = windows.mean(axis=1), windows.std(axis=1)
-    z = (windows - mean[:, None]) / np.maximum(sd, 1e-9)[:, None]  # a still sensor has no shape
+    z = (windows - mean[:, None]) / np.maximum(sd, _STILL)[:, None]
     lower, median, upper = np.percentile(windows, [25, 50, 75], axis=1)
     squares = z * z
     return [mean, sd, median, (squares * z).mean(axis=1), (squares * squares).mean(axis=1) - 3, upper - lower]
@@ -105,6 +116,8 @@ def _gait(acc: Floats) -> list[Floats]:
     level_sd = np.sqrt((acc - up * upward).var(axis=2).sum(axis=0))
     t = np.arange(up.shape[1]) / FS
     tones = np.hanning(len(t))[:, None] * np.exp(-2j * np.pi * np.outer(t, _STEP_BAND_HZ))
-    step_hz = _STEP_BAND_HZ[np.abs((up - up.mean(axis=1, keepdims=True)) @ tones).argmax(axis=1)]
+    spectrum = np.abs((up - up.mean(axis=1, keepdims=True)) @ tones)
+    spectrum[up.std(axis=1) < _STILL] = 0  # or rounding would pick a still sensor's step rate
+    step_hz = _STEP_BAND_HZ[first_best(spectrum)]
     jerk = FS * np.linalg.norm(np.diff(acc), axis=0).mean(axis=1)
     return [step_hz, np.percentile(up, 20, axis=1), up.std(axis=1), level_sd, jerk]

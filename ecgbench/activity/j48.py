@@ -31,12 +31,24 @@ class J48Classifier(ClassifierMixin, BaseEstimator):
 
     Attributes
     ----------
-    tree_ : the fitted tree, which `ecgbench.views.tree.plot_tree` draws.
+    tree_ : the fitted tree, which `ecgbench.papers.miao2015.plot_tree` draws.
     classes_ : the classes, sorted, in the order of the columns of `predict_proba`.
 
     References
     ----------
     Quinlan, C4.5: Programs for Machine Learning, 1993.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from ecgbench.activity import J48Classifier
+    >>> windows = pd.DataFrame({"acc_sd": [0.1, 0.2, 0.1, 2.5, 3.0, 2.8, 9.0, 11.0, 10.0]})
+    >>> labels = ["rest"] * 3 + ["walking"] * 3 + ["running"] * 3
+    >>> model = J48Classifier().fit(windows, labels)
+    >>> model.get_n_leaves()
+    3
+    >>> model.predict(pd.DataFrame({"acc_sd": [0.15, 12.0]})).tolist()
+    ['rest', 'running']
     """
 
     def __init__(self, min_samples_leaf: int = 2, confidence: float = 0.25) -> None:
@@ -44,7 +56,17 @@ class J48Classifier(ClassifierMixin, BaseEstimator):
         self.confidence = confidence
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Grow and prune the tree for rows `X` of classes `y`."""
+        """Grow and prune the tree.
+
+        Parameters
+        ----------
+        X : finite numbers, a row an example. A DataFrame's columns name the tree's tests.
+        y : the class of each row.
+
+        Returns
+        -------
+        This classifier, fitted.
+        """
         settings = self._settings()
         table, labels = validate_data(self, X, y, dtype=np.float64, ensure_all_finite=False)
         check_classification_targets(labels)
@@ -70,7 +92,12 @@ class J48Classifier(ClassifierMixin, BaseEstimator):
         return self.tree_.leaves
 
     def to_text(self) -> str:
-        """The tree as WEKA prints it. Columns without names are `x0`, `x1` and so on."""
+        """The tree as WEKA prints it. Columns without names are `x0`, `x1` and so on.
+
+        Returns
+        -------
+        A line a branch. A leaf gives its class, its training rows and, after a slash, how many are wrong.
+        """
         check_is_fitted(self)
         return self.tree_.to_text()
 

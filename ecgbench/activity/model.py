@@ -1,7 +1,7 @@
-"""Training an activity tree on windows, and recognising activity with one."""
+"""Recognising bouts of activity with a trained tree."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
 
@@ -9,40 +9,31 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
-from ecgbench.activity import c45
 from ecgbench.activity.features import window_features
 from ecgbench.activity.tree import Tree, load_tree
+from ecgbench.arrays import first_best
 from ecgbench.data.motion import Motion
 from ecgbench.errors import InputError
 
-MIN_LEAF, CONFIDENCE = 30, 0.25
 _BUNDLED = Path(__file__).parents[1] / "models" / "activity.json"
 _LEAST_FS = 8  # twice the fastest step rate
 _VOTERS = 5  # windows, so that one stray window does not make a bout
 
 
-def train_tree(
-    windows: pd.DataFrame,
-    features: Sequence[str],
-    min_leaf: int = MIN_LEAF,
-    confidence: float = CONFIDENCE,
-    trained_on: str = "",
-) -> Tree:
-    """A J48 tree that tells the `label` of windows from these features."""
-    numbers, classes = pd.factorize(windows.label, sort=True)
-    nodes = c45.train(windows[list(features)].to_numpy(), numbers, min_leaf, confidence)
-    window_s = round(float(windows.end_s.iloc[0] - windows.start_s.iloc[0]), 2)
-    about = {"min_samples_leaf": min_leaf, "confidence": confidence, "window_s": window_s}
-    return Tree(nodes, tuple(features), np.array(classes, dtype=str), about | {"trained_on": trained_on})
-
-
 def recognise(
     stretches: Iterable[Motion], model: Tree | str | os.PathLike[str] | None = None
 ) -> pd.DataFrame:
-    """One wearer's bouts of activity in time order: `start_s`, `end_s` and `activity`.
+    """One wearer's bouts of activity. Unlike in the paper, neighbouring windows vote.
 
-    `model` is a tree, or a file from `ecgbench train activity`. The bundled one knows rest, walking and
-    running from the accelerometer alone. Unlike in the paper, neighbouring windows vote.
+    Parameters
+    ----------
+    stretches : one wearer's motion.
+    model : a tree, or a file from `ecgbench train activity`. The bundled one knows rest, walking and
+        running from the accelerometer alone.
+
+    Returns
+    -------
+    A row a bout, in time order: `start_s`, `end_s` and `activity`.
     """
     tree = model if isinstance(model, Tree) else load_tree(_BUNDLED if model is None else model)
     if "window_s" not in tree.about:
@@ -72,7 +63,7 @@ def _bouts(motion: Motion, tree: Tree) -> list[tuple[float, float, str]]:
             f"the tree tests {lacking[0]}, whose sensor this motion lacks; use a tree without it"
         )
     shares = tree.predict_proba(windows.reindex(columns=tree.features))
-    called = uniform_filter1d(shares, _VOTERS, axis=0, mode="mirror").argmax(axis=1)
+    called = first_best(uniform_filter1d(shares, _VOTERS, axis=0, mode="mirror"))
     changes = np.flatnonzero(np.diff(called)) + 1
     middles_s = (windows.start_s.to_numpy()[changes] + windows.end_s.to_numpy()[changes - 1]) / 2
     edges_s = [motion.start_s, *middles_s, motion.start_s + motion.duration_s]

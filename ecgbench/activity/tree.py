@@ -8,15 +8,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 from ecgbench.arrays import Floats, Ints
 from ecgbench.errors import InputError
 from ecgbench.files import replacing
+from ecgbench.trees import LEAF, find_leaves
 
 FORMAT_VERSION = 1
-LEAF = -1
 
 
 class Nodes(NamedTuple):
@@ -28,16 +27,10 @@ class Nodes(NamedTuple):
     counts: Ints  # training rows of each class
 
 
-@njit(cache=True)
 def descend(nodes: Nodes, start: int, table: Floats) -> Ints:
-    """The leaf that each row of `table` reaches from the node `start`."""
-    leaves = np.empty(len(table), np.int64)
-    for row in range(len(table)):
-        node = start
-        while nodes.feature[node] != LEAF:
-            node = nodes.children[node, 0 if table[row, nodes.feature[node]] <= nodes.threshold[node] else 1]
-        leaves[row] = node
-    return leaves
+    """The leaf that each row of `table` reaches from the node `start`. NaN goes to the second child."""
+    table = np.where(np.isnan(table), np.inf, table)
+    return find_leaves(table, np.array([start]), nodes.feature, nodes.threshold, nodes.children)[0]
 
 
 def walk(nodes: Nodes) -> Iterator[tuple[int, int, int]]:
@@ -124,7 +117,7 @@ def load_tree(path: str | os.PathLike[str]) -> Tree:
 
 
 def _restored(stored: Mapping[str, Any]) -> Tree:
-    """Checked in full, since compiled code follows the indices without looking."""
+    """Checked in full, so that every walk ends at a leaf."""
     nodes = Nodes(
         *(np.array(stored[key], float if key == "threshold" else np.int64) for key in Nodes._fields)
     )

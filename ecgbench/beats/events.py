@@ -1,6 +1,8 @@
 """Rhythm events from beat times and classes, by the rules of bedside monitors."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -32,16 +34,28 @@ _ORDINARY = 0.25  # an interval within this share of the usual one is ordinary
 
 @dataclass(frozen=True)
 class Thresholds:
-    """The limits that define the events."""
+    """The limits that define the events.
 
-    cycles: int = 3  # of N V for bigeminy, or of N N V for trigeminy
-    premature: float = 0.15  # share of the usual interval by which an atrial beat is early
-    missed_ratio: float = 1.75  # of the usual interval
+    Parameters
+    ----------
+    cycles : the fewest cycles of N V for bigeminy, or of N N V for trigeminy.
+    premature : the share of the usual interval by which an atrial beat is early.
+    missed_ratio : a missed beat leaves an interval over this many times the usual one.
+    pause_s : the shortest pause.
+    sinus_swing_ms : how far intervals rise and fall in sinus arrhythmia.
+    tachycardia_bpm, bradycardia_bpm : the limits of a normal rate.
+    sustained_beats : the fewest beats of tachycardia or bradycardia.
+    vt_bpm, vt_beats : ventricular tachycardia is at least `vt_beats` V beats over `vt_bpm`.
+    """
+
+    cycles: int = 3
+    premature: float = 0.15
+    missed_ratio: float = 1.75
     pause_s: float = 2.0
     sinus_swing_ms: float = 120.0
     tachycardia_bpm: float = 100.0
     bradycardia_bpm: float = 60.0
-    sustained_beats: int = 8  # of tachycardia or bradycardia
+    sustained_beats: int = 8
     vt_bpm: float = 100.0
     vt_beats: int = 3
 
@@ -52,6 +66,21 @@ class Thresholds:
                 raise InputError(f"the threshold {name} is {value}; give a number above {least}")
             if name in ("cycles", "vt_beats", "sustained_beats") and not isinstance(value, int):
                 raise InputError(f"the threshold {name} is {value}; give a whole number")
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with some values changed.
+
+        Parameters
+        ----------
+        changes : new values by name, such as `{"pause_s": 3.0}`. An unknown name is refused.
+
+        Returns
+        -------
+        New thresholds.
+        """
+        if strange := set(changes) - set(asdict(self)):
+            raise unknown("threshold", min(map(str, strange)), asdict(self))
+        return replace(self, **changes)
 
 
 def rhythm_events(
@@ -80,6 +109,12 @@ def rhythm_events(
     -----
     The paper names its events without defining them, and calls any fast run ventricular tachycardia;
     here that takes ventricular beats. A beat that is part of a pattern is not also listed alone.
+
+    Examples
+    --------
+    >>> rhythm_events([0.0, 0.8, 1.6, 4.6, 5.4], list("NNNNN")).round(1)
+       start_s  end_s   kind  rate_bpm
+    0      1.6    4.6  pause      20.0
     """
     times, names = _checked(times_s, classes)
     limits = thresholds or Thresholds()
@@ -125,10 +160,10 @@ def _ventricular(rr_s: Floats, usual_s: Floats, classes: Strings, limits: Thresh
         "ventricular tachycardia": _spans(_covered(fast, steps, len(rr_s))),
     }
     free = is_v & ~_inside(np.concatenate(list(spans.values())), len(rr_s))
-    squeezed = alone & (rr_s + np.roll(rr_s, -1) < (1 + _ORDINARY) * usual_s)
+    interpolated = alone & (rr_s + np.roll(rr_s, -1) < (1 + _ORDINARY) * usual_s)
     return spans | {
-        "interpolated ventricular beat": _each(free & squeezed),
-        "ventricular premature beat": _each(free & ~squeezed & (rr_s < usual_s)),
+        "interpolated ventricular beat": _each(free & interpolated),
+        "ventricular premature beat": _each(free & ~interpolated & (rr_s < usual_s)),
     }
 
 

@@ -33,15 +33,15 @@ def train_activity(
     from ecgbench.data.catalogue import CATALOGUE
     from ecgbench.data.motion import MOTION_SETS
     from ecgbench.models import check_destination
-    from ecgbench.papers.miao2015 import activity as study
+    from ecgbench.training import activity as training
 
     check_destination(out, load_tree)
     if files:
-        stretches, groups, source = study.load_labelled(files, fs), list(GROUPS), "the user's motion files"
+        stretches, groups, source = training.load_labelled(files, fs), list(GROUPS), "the user's motion files"
     else:
-        stretches, groups = study.load_every_place(), ["acc", "gait"]
+        stretches, groups = training.load_every_place(), ["acc", "gait"]
         source = " and ".join(f"{n} ({CATALOGUE[n].credit}; {CATALOGUE[n].licence})" for n in MOTION_SETS)
-    method = study.Method(features.replace(",", " ").split() if features else groups, min_leaf)
+    method = training.Method(features.replace(",", " ").split() if features else groups, min_leaf)
     windows = window_features(stretches, window_s)
     if lost := {motion.label for motion in stretches} - set(windows.label):
         typer.echo(f"Left out, as no stretch of it lasts {window_s} s: {', '.join(sorted(lost))}", err=True)
@@ -51,9 +51,9 @@ def train_activity(
     if tree.leaves < 2:
         raise InputError(f"no split of {len(windows)} windows holds; give more motion, or a lower --min-leaf")
     people = windows.person.nunique()
-    calls = study.cross_validate(windows, method)
+    calls = training.cross_validate(windows, method)
     tree.save(out)
     print(tree.to_text())
-    print(study.confusion(calls).to_string(), end="\n\n")
+    print(training.confusion(calls).to_string(), end="\n\n")
     how = f"leaving out each of {people} people" if people > 1 else "in 10 pooled folds, which flatters"
-    print(f"{study.accuracy(calls).value:.2f}% of {len(windows)} windows right, {how}. Wrote {out}")
+    print(f"{training.accuracy(calls).value:.2f}% of {len(windows)} windows right, {how}. Wrote {out}")

@@ -86,6 +86,7 @@ def simulate_motion(activity: str, duration_s: float, fs: float, seed: int = 0) 
     rng = np.random.default_rng([seed, 4, ACTIVITIES.index(activity)])
     step_hz, bounce, swing = (rng.uniform(*span) for span in _GAITS[activity])
     t = np.arange(round(duration_s * fs)) / fs
+    # The shares below are not fitted: they only add harmonics, sway and a slowly changing effort.
     vigour = 1 + 0.15 * np.sin(2 * np.pi * rng.uniform(0.02, 0.08) * t)
     stride = np.pi * step_hz * t + np.sin(2 * np.pi * 0.05 * t)  # a stride is two steps
     pitch, still = swing / (np.pi * step_hz) * np.sin(stride), np.zeros_like(t)
@@ -95,6 +96,7 @@ def simulate_motion(activity: str, duration_s: float, fs: float, seed: int = 0) 
         "gyro": [0.3 * swing * np.sin(2 * stride), vigour * swing * np.cos(stride), still],
         "mag": [0.8 * np.cos(pitch + 1), still, 0.8 * np.sin(pitch + 1)],
     }
+    # A random rotation: the way the phone lies in the pocket.
     pocket = np.linalg.qr(np.random.default_rng([seed, 5]).normal(size=(3, 3))).Q
     noise = {"acc": 0.03 + 0.15 * bounce, "gyro": 0.01 + 0.1 * swing, "mag": 0.005}
     return {name: pocket @ axes + rng.normal(0, noise[name], (3, len(t))) for name, axes in body.items()}

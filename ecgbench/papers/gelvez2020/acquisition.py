@@ -71,7 +71,17 @@ def preset(name: str) -> Chain:
 
 
 def analogue(signal_mv: ArrayLike, fs: float) -> Floats:
-    """A recorded lead as the voltage at the electrodes: without gaps, at `ANALOGUE_HZ`."""
+    """A recorded lead as the voltage at the electrodes.
+
+    Parameters
+    ----------
+    signal_mv : one lead. Missing samples are bridged.
+    fs : its sampling rate in Hz.
+
+    Returns
+    -------
+    The voltage in mV at `ANALOGUE_HZ`, for `acquire`.
+    """
     samples, fs = bridge_gaps(check_signal(signal_mv)), check_fs(fs)
     if not len(samples):
         raise InputError("there is no signal to acquire; choose a stretch inside the recording")
@@ -82,7 +92,18 @@ def analogue(signal_mv: ArrayLike, fs: float) -> Floats:
 
 
 def acquire(voltage_mv: Floats, chain: Chain, seed: int = 0) -> Recording:
-    """What the app receives when `chain` records the output of `analogue`, scaled back to mV."""
+    """What the app receives when a front end records a voltage.
+
+    Parameters
+    ----------
+    voltage_mv : from `analogue`.
+    chain : the front end and link, such as one of `PRESETS`.
+    seed : picks the noise, delays and losses.
+
+    Returns
+    -------
+    A recording in mV, at the chain's sampling rate.
+    """
     rng = np.random.default_rng(seed)
     ticks_s = np.arange(0, len(voltage_mv) / ANALOGUE_HZ - 1e-9, 1 / chain.fs)
     sampled = np.interp(ticks_s * ANALOGUE_HZ, np.arange(len(voltage_mv)), _filtered(voltage_mv, chain))

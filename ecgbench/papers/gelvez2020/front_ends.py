@@ -38,7 +38,16 @@ _EDGE_S = 1.0
 
 
 def one_stage_at_a_time(base: Chain) -> dict[str, Chain]:
-    """`base` with each value of `STAGES` in turn, named like `bits=8`."""
+    """Copies of a chain, each with one stage set to one value of `STAGES`.
+
+    Parameters
+    ----------
+    base : the chain to start from.
+
+    Returns
+    -------
+    Chains by names such as `bits=8`.
+    """
     return {
         f"{stage}={value}": replace(base, **{stage: value})
         for stage, values in STAGES.items()
@@ -47,18 +56,49 @@ def one_stage_at_a_time(base: Chain) -> dict[str, Chain]:
 
 
 def chain_errors(record_ids: Sequence[str], chains: Mapping[str, Chain], app: App, seed: int) -> pd.DataFrame:
-    """Absolute HRV errors in each record's first minute, against its reference beats before the chain."""
+    """Absolute HRV errors in each record's first minute, against its reference beats before the chain.
+
+    Parameters
+    ----------
+    record_ids : records with reference beats.
+    chains : front ends, by name.
+    app : the detector's settings.
+    seed : picks the noise, delays and losses.
+
+    Returns
+    -------
+    A row for each `record`, `chain` and source of `beats`: the errors `mean_hr_bpm`, `sdnn_pct`,
+    `rmssd_pct` (percent of the true value) and `pnn50_points`.
+    """
     work = partial(_record_errors, chains=chains, app=app, seed=seed)
     return pd.DataFrame([row for rows in parallel_map(work, record_ids) for row in rows])
 
 
 def median_errors(errors: pd.DataFrame) -> pd.DataFrame:
-    """The median over records, since one false beat in a minute multiplies its RMSSD."""
+    """The median over records, since one false beat in a minute multiplies its RMSSD.
+
+    Parameters
+    ----------
+    errors : from `chain_errors`.
+
+    Returns
+    -------
+    A row for each `chain` and source of `beats`, in the same units.
+    """
     return errors.groupby(["chain", "beats"], sort=False)[list(ERRORS)].median().reset_index()
 
 
 def bluetooth_cost(errors: pd.DataFrame) -> Estimate:
-    """How much Bluetooth adds to the RMSSD error of the thesis's device: the median over records."""
+    """How much Bluetooth adds to the RMSSD error of the thesis's device: the median over records.
+
+    Parameters
+    ----------
+    errors : from `chain_errors`, with `gelvez_usb` and `gelvez_bluetooth` among the chains.
+
+    Returns
+    -------
+    Percentage points, with a 95% interval.
+    """
     rmssd = errors[errors["beats"] == "thesis"].pivot(index="record", columns="chain", values="rmssd_pct")
     return bootstrap(rmssd["gelvez_bluetooth"] - rmssd["gelvez_usb"], np.median)
 

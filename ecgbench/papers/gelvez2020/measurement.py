@@ -32,7 +32,13 @@ _SHORTEST_S = 10.0
 
 @dataclass(frozen=True)
 class App:
-    """The two settings that the thesis leaves open."""
+    """The app's detector, with the two settings that the thesis leaves open.
+
+    Parameters
+    ----------
+    threshold_pct : how far above the mean a beat stands, in percent of the recent R height.
+    qt_ms : the refractory time after a beat.
+    """
 
     threshold_pct: float = gelvez.THRESHOLD_PCT
     qt_ms: float = gelvez.QT_MS
@@ -42,7 +48,17 @@ class App:
         return gelvez.trace(minute.signal, minute.fs, self.threshold_pct, self.qt_ms)
 
     def beats(self, minute: Recording, source: str = "thesis") -> Floats:
-        """Beat times from the `thesis`'s detector, our `default` one, or the `reference` marks."""
+        """Find the beats of the first channel.
+
+        Parameters
+        ----------
+        minute : from `play`.
+        source : `thesis` for its detector, `default` for ours, or `reference` for the record's marks.
+
+        Returns
+        -------
+        Beat times in s.
+        """
         if source == "thesis":
             return self.trace(minute).times_s
         if source == "default":
@@ -58,7 +74,18 @@ def default_beats(recording: Recording) -> Floats:
 
 
 def play(recording: Recording, start_s: float = 0.0, stretch: float = 1.0) -> Recording:
-    """The minute that the app sees when a record is played from `start_s`, `stretch` times too slowly."""
+    """The minute that the app sees when a record is played into it.
+
+    Parameters
+    ----------
+    recording : an ECG with at least 10 s of signal in that minute.
+    start_s : where playback starts.
+    stretch : how many times too slowly it is played.
+
+    Returns
+    -------
+    A recording of up to 60 s, with its reference beats stretched alike.
+    """
     piece = recording.crop(start_s, start_s + MINUTE_S / stretch)
     if np.isfinite(piece.signal).sum() < _SHORTEST_S * piece.fs:
         raise InputError(
@@ -77,7 +104,18 @@ def intervals(minute: Recording, times_s: Floats) -> Intervals:
 
 
 def measure(minute: Recording, times_s: Floats) -> dict[str, Any]:
-    """The app's report. The clinical rate counts beats, as a nurse does; the mean rate is 60 over mean RR."""
+    """The app's report of a minute.
+
+    Parameters
+    ----------
+    minute : from `play`.
+    times_s : its beat times, from `App.beats`.
+
+    Returns
+    -------
+    `label`, `clinical_bpm` (beats counted), `mean_hr_bpm` (60 over the mean RR), `mean_rr_ms`, `min_rr_ms`,
+    `max_rr_ms`, `sdnn_ms`, `rmssd_ms` and `pnn50_pct`.
+    """
     clinical_bpm = round(len(times_s) * MINUTE_S * minute.fs / np.isfinite(minute.signal).sum())
     found = hrv_metrics(intervals(minute, times_s)) | {"clinical_bpm": clinical_bpm}
     name = label(clinical_bpm) if found["n_intervals"] else "no beats"
@@ -85,7 +123,16 @@ def measure(minute: Recording, times_s: Floats) -> dict[str, Any]:
 
 
 def quality_warning(minute: Recording) -> str:
-    """Ours, not the thesis's: its app reports a rate even for hum. Empty if every 10 s is usable."""
+    """A warning of unusable signal. It is ours: the thesis's app reports a rate even for mains hum.
+
+    Parameters
+    ----------
+    minute : from `play`.
+
+    Returns
+    -------
+    A sentence, or an empty string if every 10 s is usable.
+    """
     poor = signal_quality(minute.signal, minute.fs) < USABLE
     if poor.all():
         return "No usable ECG: these figures mean nothing."

@@ -32,7 +32,18 @@ _CAVEAT = (
 
 
 def save_measurement(minute: Recording, times_s: Floats, folder: str | os.PathLike[str]) -> list[Path]:
-    """Write `measurement.pdf`, and `measurement_ecg.csv` with the samples, which `ecgbench.read` takes."""
+    """Write `measurement.pdf`, and `measurement_ecg.csv` with the samples, which `ecgbench.read` takes.
+
+    Parameters
+    ----------
+    minute : from `play`.
+    times_s : its beat times, from `App.beats`.
+    folder : where to write.
+
+    Returns
+    -------
+    The paths of the PDF and the CSV.
+    """
     pdf, csv = Path(folder) / "measurement.pdf", Path(folder) / "measurement_ecg.csv"
     _save_pdf(minute, times_s, pdf)
     name = "ECG (mV)" if minute.units[0] == "mV" else "ECG"

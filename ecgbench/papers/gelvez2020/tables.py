@@ -5,25 +5,30 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from ecgbench.arrays import first_best
 from ecgbench.data.recording import Recording
 from ecgbench.data.simulator import simulate
 from ecgbench.papers.gelvez2020.measurement import METRICS, MINUTE_S, App, default_beats, measure, play
 from ecgbench.scoring.ec57 import score_beats
 from ecgbench.scoring.rates import detection_rates
+from ecgbench.workbench.claims import published
 
 RECORDS = {"B16265": "nsrdb/16265", "T16265": "nsrdb/16265", "cu17": "cudb/cu17", "803": "svdb/803"}
 _TABLES = {"B16265": "Table 3", "T16265": "Table 3", "cu17": "Table 4", "803": "Table 5"}
-PUBLISHED = pd.DataFrame(
-    [
-        ["bradycardia", 52, 52, 1148, 1079, 1261, 41, 37, 16],
-        ["tachycardia", 124, 124, 482, 445, 635, 22, 27, 2],
-        ["normal", 79, 79, 763, 622, 825, 39, 57, 17],
-        ["normal", 60, 60, 1005, 323, 1466, 191, 297, 36],
-    ],
-    index=list(RECORDS),
-    columns=["label", *METRICS],
-)
+_VALUES = published("gelvez2020")
+_LABELS = ("bradycardia", "normal", "tachycardia")
 _PEOPLE = 4
+
+
+def _published_report(case: str) -> dict[str, str | int]:
+    """The app's report of a case, which the thesis gives in whole numbers."""
+    item = _TABLES[case]
+    label = next(name for name in _LABELS if (item, f"{case}: labelled {name} (1 = yes)") in _VALUES)
+    figures = {name: round(_VALUES[item, f"{case}: {metric}"]) for name, metric in METRICS.items()}
+    return {"label": label, **figures}
+
+
+PUBLISHED = pd.DataFrame([_published_report(case) for case in RECORDS], index=list(RECORDS))
 
 
 def fit_stretch(recording: Recording, mean_rr_ms: float) -> float:
@@ -39,11 +44,20 @@ def fit_start(recording: Recording, mean_rr_ms: float) -> float:
     first, last = np.searchsorted(times_s, starts_s), np.searchsorted(times_s, starts_s + MINUTE_S) - 1
     starts_s, first, last = starts_s[last > first], first[last > first], last[last > first]
     means_ms = 1000 * (times_s[last] - times_s[first]) / (last - first)
-    return float(starts_s[np.abs(means_ms - mean_rr_ms).argmin()])
+    return float(starts_s[first_best(-np.abs(means_ms - mean_rr_ms))])
 
 
 def playbacks(recordings: Mapping[str, Recording]) -> pd.DataFrame:
-    """Two ways to play each case: as recorded, and as the thesis seems to have."""
+    """Two ways to play each case: as recorded, and as the thesis seems to have.
+
+    Parameters
+    ----------
+    recordings : the records of `RECORDS`, by case.
+
+    Returns
+    -------
+    A row a playback: `case`, `playback`, and the `start_s` and `stretch` for `play`.
+    """
     rows = []
     for case, recording in recordings.items():
         mean_rr_ms = PUBLISHED.loc[case, "mean_rr_ms"]
@@ -55,8 +69,19 @@ def playbacks(recordings: Mapping[str, Recording]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["case", "playback", "start_s", "stretch"])
 
 
-def results(recordings: Mapping[str, Recording], plays: pd.DataFrame, app: App) -> pd.DataFrame:
-    """For each case the published row, then each playback measured from each source of beats."""
+def measure_cases(recordings: Mapping[str, Recording], plays: pd.DataFrame, app: App) -> pd.DataFrame:
+    """Tables 3 to 5: the app's report of each case.
+
+    Parameters
+    ----------
+    recordings : the records of `RECORDS`, by case.
+    plays : from `playbacks`.
+    app : the detector's settings.
+
+    Returns
+    -------
+    For each case the published row, then `measure` of each `playback` from each source of `beats`.
+    """
     rows = []
     for case, own in plays.groupby("case", sort=False):
         rows.append({"case": case, "playback": "not stated", "beats": "published", **PUBLISHED.loc[case]})
@@ -69,7 +94,16 @@ def results(recordings: Mapping[str, Recording], plays: pd.DataFrame, app: App) 
 
 
 def table_claims(table: pd.DataFrame) -> dict[tuple[str, str], float]:
-    """The thesis's detector at the fitted rates, and on cu17's first minute, which is fitted to nothing."""
+    """The thesis's detector at the fitted rates, and on cu17's first minute, which is fitted to nothing.
+
+    Parameters
+    ----------
+    table : from `measure_cases`.
+
+    Returns
+    -------
+    Our values by the ledger's item and metric, for `run.claims`.
+    """
     claims = {}
     chosen = (table["beats"] == "thesis") & table["playback"].isin(["fitted rate", "first minute"])
     for row in table[chosen].to_dict("records"):
@@ -80,7 +114,18 @@ def table_claims(table: pd.DataFrame) -> dict[tuple[str, str], float]:
 
 
 def tall_t_waves(ratios: Sequence[float], app: App, seed: int = 0) -> pd.DataFrame:
-    """Each detector's F1 on simulated people, by the T wave's height over the R wave's."""
+    """Each detector's F1 on simulated people, by the T wave's height over the R wave's.
+
+    Parameters
+    ----------
+    ratios : heights of the T wave over the R wave.
+    app : the detector's settings.
+    seed : picks the four people.
+
+    Returns
+    -------
+    A row for each `t_to_r` and source of `beats`, with detection rates in percent, such as `f1_pct`.
+    """
     rows = []
     for ratio in ratios:
         for person in range(_PEOPLE * seed, _PEOPLE * (seed + 1)):
@@ -93,8 +138,14 @@ def tall_t_waves(ratios: Sequence[float], app: App, seed: int = 0) -> pd.DataFra
 
 
 def battery_claims() -> dict[tuple[str, str], float]:
-    """The thesis's arithmetic, and the life that its cell can give at its stated power."""
-    capacity_mah, cell_v, board_v, current_ma, power_w = 600, 3.7, 5.0, 380, 1.87
+    """The thesis's arithmetic, and the life that its cell can give at its stated power.
+
+    Returns
+    -------
+    Our values by the ledger's item and metric, for `run.claims`.
+    """
+    capacity_mah, cell_v, board_v, current_ma = 600, 3.7, 5.0, 380
+    power_w = _VALUES["Section 5", "power drawn (W)"]
     return {
         ("Equation 13", "battery life (h)"): capacity_mah / current_ma,
         ("Section 5", "power drawn (W)"): board_v * current_ma / 1000,

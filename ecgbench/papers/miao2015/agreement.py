@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgbench.arrays import Floats, Ints, bridge_gaps, resample
+from ecgbench.arrays import Floats, Ints, bridge_gaps, first_best, resample
 from ecgbench.data.recording import Annotations, Recording
 from ecgbench.errors import InputError
 from ecgbench.scoring.ec57 import WINDOW_S, match_beats
@@ -36,6 +36,7 @@ def fit_clock(sensor_s: Floats, reference_s: Floats) -> Clock:
     offsets = np.sort(gaps[np.abs(gaps) <= _GREATEST_OFFSET_S])
     if not len(offsets):
         raise InputError("the two recordings share no beats; cut them to start within a minute of each other")
+    # The true offset recurs at every beat, so take the bin that holds the most differences.
     support = np.searchsorted(offsets, offsets + _OFFSET_BIN_S) - np.arange(len(offsets))
     clock, reach_s = Clock(float(offsets[support.argmax()]) + _OFFSET_BIN_S / 2), _OPENING_S
     while reach_s < 2 * max(sensor_s[-1], _OPENING_S):  # widen by steps, so that drift never outruns the fit
@@ -111,7 +112,7 @@ def _waveforms(seen: Floats, truth: Floats, centres: Ints) -> dict[str, float]:
     spans = centres[:, None] + np.arange(-_QRS_MS, _QRS_MS + 1)
     wanted, lags = truth[spans], np.arange(-_QRS_MS, _QRS_MS + 1)
     fits = np.array([_pearson(seen[spans + lag], wanted) for lag in lags])
-    best = np.abs(fits.mean(axis=1)).argmax()
+    best = first_best(np.abs(fits.mean(axis=1)))
     polarity, nearby = np.sign(fits[best].mean()), fits[np.abs(lags - lags[best]) <= _SLACK_MS]
     shared = np.arange(_QRS_MS, len(truth) - _QRS_MS)
     return {

@@ -16,18 +16,18 @@ from ecgbench.data.motion import ACTIVITIES, Motion, simulate_motion
 from ecgbench.data.recording import Recording
 from ecgbench.data.sets import CTU_ACTIVITIES, load_record, record_ids
 from ecgbench.data.simulator import render, simulate
-from ecgbench.papers.miao2015.activity import Method
 from ecgbench.papers.miao2015.rhythm import FS, hter, outcomes
 from ecgbench.papers.miao2015.rules import VT, Rule, flagged, overlapped
 from ecgbench.papers.miao2015.schedules import exercise_schedule
 from ecgbench.scoring.rates import percent
+from ecgbench.training.activity import Method
 
 ALONE, CONTEXT = "ECG alone", "with context"
 PAPER_KINDS = [kind for kind in KINDS if kind != "bradycardia"]
 _ROUND = (("rest", 120), ("walking", 150), ("running", 180), ("rest", 150))
 ROUND_S = sum(length_s for _, length_s in _ROUND)
 _ROUNDS = 7  # the paper has seven people for ten minutes each
-# Table 11's true events, where it found them. It does not place the run that it missed.
+# The activity during each true event of Table 11. The paper gives none for the one VT that it missed.
 _EVENTS = {
     "ventricular premature beat": ["running"] * 3 + ["walking"],
     "atrial premature beat": ["running"] * 3 + ["walking", "rest"],
@@ -61,7 +61,16 @@ class Case:
 
 
 def exercise_case(seed: int = 0) -> Case:
-    """Seventy simulated minutes of rest, walking and running, as the bundled tree recognises them."""
+    """Seventy simulated minutes of rest, walking and running, as the bundled tree recognises them.
+
+    Parameters
+    ----------
+    seed : picks the heart, the gait and the times of the events.
+
+    Returns
+    -------
+    A `Case`: the ECG's `analysis`, the recognised `bouts`, and the true events (`trials`).
+    """
     activities, lengths_s = zip(*_ROUND * _ROUNDS, strict=True)
     ends_s = np.cumsum(lengths_s)
     plan = pd.DataFrame({"start_s": ends_s - lengths_s, "end_s": ends_s, "activity": activities})
@@ -74,7 +83,16 @@ def exercise_case(seed: int = 0) -> Case:
 
 
 def ctu_records(*, simulated: bool = False) -> list[str]:
-    """ctu's minutes of rest, walking and running, or stand-ins for its first person's."""
+    """ctu's minutes of rest, walking and running.
+
+    Parameters
+    ----------
+    simulated : whether to name simulated stand-ins for the first person's records.
+
+    Returns
+    -------
+    Record ids, for `composite_case`.
+    """
     ids = [record for record in record_ids("ctu") if true_activity(record) in ACTIVITIES]
     return [record.replace("/", "-simulated/") for record in ids[:9]] if simulated else ids
 
@@ -85,7 +103,16 @@ def true_activity(record_id: str) -> str:
 
 
 def recognise_unseen(stretches: Sequence[Motion]) -> list[dict[str, pd.DataFrame]]:
-    """Each person's bouts by true activity, as the paper's tree finds them when trained on the others."""
+    """Recognise each person's activity with the paper's tree, trained on the others.
+
+    Parameters
+    ----------
+    stretches : the motion of several people, from `load_set`.
+
+    Returns
+    -------
+    For each person, a table of recognised bouts by true activity.
+    """
     windows, people = window_features(stretches), []
     for person in windows.person.unique():
         tree = Method().train(windows[windows.person != person])
@@ -95,7 +122,18 @@ def recognise_unseen(stretches: Sequence[Motion]) -> list[dict[str, pd.DataFrame
 
 
 def composite_case(movers: Sequence[Mapping[str, pd.DataFrame]], seed: int, record_id: str) -> Case:
-    """A ctu record, with the bouts of someone else who does the same thing at the same speed."""
+    """A ctu record, with the bouts of someone else who does the same thing at the same speed.
+
+    Parameters
+    ----------
+    movers : other people's bouts, from `recognise_unseen`.
+    seed : of a simulated record.
+    record_id : one of `ctu_records`.
+
+    Returns
+    -------
+    A `Case`: the ECG's `analysis` and the `bouts`.
+    """
     activity, name = true_activity(record_id), record_id.partition("/")[2]
     if "simulated" in record_id:
         made = simulate(
@@ -110,15 +148,37 @@ def composite_case(movers: Sequence[Mapping[str, pd.DataFrame]], seed: int, reco
 
 
 def four_rules(ours: Rule) -> dict[tuple[str, str], Rule]:
-    """The paper's rule and ours, each on the ECG alone and with context."""
+    """The paper's rule and ours, each on the ECG alone and with context.
+
+    Parameters
+    ----------
+    ours : our rule. The paper's shares its thresholds.
+
+    Returns
+    -------
+    Rules by `"paper's"` or `"ours"`, and by `ALONE` or `CONTEXT`.
+    """
     rules: dict[tuple[str, str], Rule] = {}
     for whose, rule in (("paper's", ours.of_the_paper()), ("ours", ours)):
         rules |= {(whose, ALONE): rule.without_context(), (whose, CONTEXT): rule}
     return rules
 
 
-def tables(cases: Sequence[Case], rules: Mapping[tuple[str, str], Rule]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Table 11, the alarms of each kind under each rule, and Table 12, the same in beats."""
+def alarm_tables(
+    cases: Sequence[Case], rules: Mapping[tuple[str, str], Rule]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Tables 11 and 12: the alarms under each rule.
+
+    Parameters
+    ----------
+    cases : the recordings, whose counts are added up.
+    rules : from `four_rules`.
+
+    Returns
+    -------
+    table11 : the number of alarms, a row a kind and a column a rule.
+    table12 : a row a rule, with TP, FN, TN and FP in beats, and `false_pct` and the HTER in percent.
+    """
     kinds, beats = {}, {}
     for key, rule in rules.items():
         alarms = [rule.alarms(case.analysis, case.bouts) for case in cases]
@@ -139,7 +199,18 @@ def cleared_pct(table12: pd.DataFrame, whose: str) -> float:
 
 
 def running_vt(case: Case, rules: Mapping[tuple[str, str], Rule]) -> pd.DataFrame:
-    """Each true ventricular tachycardia while running, and whether each rule reports it with context."""
+    """Each true ventricular tachycardia while running, and whether each rule reports it with context.
+
+    Parameters
+    ----------
+    case : from `exercise_case`.
+    rules : from `four_rules`.
+
+    Returns
+    -------
+    A row an episode, slowest first: `start_s`, `beats`, `rate_bpm`, and `reported` or `missed` by each
+    rule.
+    """
     assert case.trials is not None
     true = case.trials[(case.trials.kind == VT) & (case.trials.activity == "running")]
     times_s, _ = case.truth()
@@ -148,11 +219,21 @@ def running_vt(case: Case, rules: Mapping[tuple[str, str], Rule]) -> pd.DataFram
     for whose in ("paper's", "ours"):
         events = rules[whose, CONTEXT].alarms(case.analysis, case.bouts)
         table[whose] = np.where(overlapped(true, events[events.kind == VT]), "reported", "missed")
-    return table.sort_values("rate_bpm", ignore_index=True)
+    return table.sort_values("rate_bpm", kind="stable", ignore_index=True)
 
 
-def by_activity(cases: Mapping[str, Case], rules: Mapping[tuple[str, str], Rule]) -> pd.DataFrame:
-    """For each true activity in ctu: what is usable, the heart rate, and the share of beats in an alarm."""
+def ctu_by_activity(cases: Mapping[str, Case], rules: Mapping[tuple[str, str], Rule]) -> pd.DataFrame:
+    """Usable signal, heart rate and false alarms for each true activity in ctu.
+
+    Parameters
+    ----------
+    cases : from `composite_case`, by record id.
+    rules : from `four_rules`.
+
+    Returns
+    -------
+    A row an activity: mean `usable_pct`, median `hr_bpm`, and each rule's percentage of beats in an alarm.
+    """
     rows = {}
     for activity in ACTIVITIES:
         own = [case for record, case in cases.items() if true_activity(record) == activity]
@@ -160,7 +241,7 @@ def by_activity(cases: Mapping[str, Case], rules: Mapping[tuple[str, str], Rule]
         rows[activity] = {
             "usable_pct": figures.usable_pct.mean(),
             "hr_bpm": figures.mean_hr_bpm.astype(float).median(),
-            **{", ".join(key): share for key, share in tables(own, rules)[1].false_pct.items()},
+            **{", ".join(key): share for key, share in alarm_tables(own, rules)[1].false_pct.items()},
         }
     return pd.DataFrame(rows).T.rename_axis("activity")
 
@@ -168,7 +249,17 @@ def by_activity(cases: Mapping[str, Case], rules: Mapping[tuple[str, str], Rule]
 def exercise_claims(
     table11: pd.DataFrame, table12: pd.DataFrame, counts: pd.DataFrame
 ) -> dict[tuple[str, str], float]:
-    """Our values for the ledger under the paper's rule. `counts` are its events by activity."""
+    """Tables 11 and 12 under the paper's rule, on the simulated exercise.
+
+    Parameters
+    ----------
+    table11, table12 : from `alarm_tables`.
+    counts : `events_by_activity` of the paper's rule with context.
+
+    Returns
+    -------
+    Our values by the ledger's item and metric, for `run.claims`.
+    """
     running = percent(counts.events[counts.activity == "running"].sum(), counts.events.sum())
     claims = {
         ("Table 11", "events with context that come while running (%)"): running,
@@ -184,7 +275,17 @@ def exercise_claims(
 
 
 def composite_claims(table12: pd.DataFrame, activities: pd.DataFrame) -> dict[tuple[str, str], float]:
-    """Our values for the ledger from ctu."""
+    """Table 12 and the heart rates of Figures 10 and 11, on ctu.
+
+    Parameters
+    ----------
+    table12 : from `alarm_tables`.
+    activities : from `ctu_by_activity`.
+
+    Returns
+    -------
+    Our values by the ledger's item and metric, for `run.claims`.
+    """
     return {
         ("Table 12", "ctu: falsely flagged beats that context clears (%)"): cleared_pct(table12, "paper's"),
         ("Figure 10", "heart rate, running (bpm)"): activities.hr_bpm["running"],

@@ -13,18 +13,13 @@ from ecgbench.data.simulator import render
 from ecgbench.papers.miao2015.rules import VT, Rule, overlapped
 from ecgbench.papers.miao2015.schedules import schedule
 from ecgbench.scoring.rates import Estimate, bootstrap, percent
+from ecgbench.workbench.claims import published
 
 FS = 250.0  # one of the sensor's rates
 PUBLISHED_HTER_PCT = {
-    "bigeminy": 0.34,
-    "trigeminy": 0.0,
-    "sinus arrhythmia": 0.0,
-    "missed beat": 0.345,
-    "pause": 1.0,
-    "ventricular premature beat": 1.04,
-    "atrial premature beat": 0.27,
-    VT: 0.5,
-    "tachycardia": 0.0,
+    metric.removesuffix(": HTER (%)"): value
+    for (item, metric), value in published("miao2015").items()
+    if item == "Table 10" and metric.endswith(": HTER (%)")
 }
 OURS, ANNOTATED = "our beats", "annotated beats"
 RUNNING = ("ours, as if running", "paper's, as if running")
@@ -38,16 +33,36 @@ _SHARES = {
 }
 
 
-def play(seed: int, repeats: int = 1) -> tuple[Recording, pd.DataFrame]:
-    """One simulated patient's ECG, and its trials: each kind and plain sinus rhythm, in random order."""
+def simulate_patient(seed: int, repeats: int = 1) -> tuple[Recording, pd.DataFrame]:
+    """A simulated ECG with every kind of event, and plain sinus rhythm, in random order.
+
+    Parameters
+    ----------
+    seed : picks the patient.
+    repeats : the number of trials of each kind.
+
+    Returns
+    -------
+    The recording, at 250 Hz, and its trials: `start_s`, `end_s` and `kind`.
+    """
     kinds = np.random.default_rng(seed).permutation([*KINDS, "sinus"] * repeats)
     made = schedule(kinds.tolist(), seed)
     return render(made.times_s, made.classes, made.duration_s, FS, seed=seed), made.trials
 
 
 def count_trials(rule: Rule, repeats: int, seed: int) -> pd.DataFrame:
-    """For each kind, the trials of one patient in which it is rightly and wrongly reported, or not."""
-    recording, trials = play(seed, repeats)
+    """Score the events that are reported in one simulated patient.
+
+    Parameters
+    ----------
+    rule : how beats become alarms.
+    repeats, seed : as for `simulate_patient`.
+
+    Returns
+    -------
+    A row a `kind`, with `tp`, `fn`, `tn` and `fp` in trials.
+    """
+    recording, trials = simulate_patient(seed, repeats)
     events, rows = rule.alarms(analyze(recording)), []
     for kind in KINDS:
         true, called = trials.kind == kind, overlapped(trials, events[events.kind == kind])
@@ -66,7 +81,16 @@ def hter(tp: float, fn: float, tn: float, fp: float) -> float:
 
 
 def table10(counts: pd.DataFrame) -> pd.DataFrame:
-    """The counts of all patients by kind, and the HTER with its interval over patients."""
+    """Table 10: the half total error rate (HTER) of each kind of event.
+
+    Parameters
+    ----------
+    counts : tables from `count_trials`, joined.
+
+    Returns
+    -------
+    A row a kind: the summed counts, `hter_pct`, its 95% interval over patients, and `published_pct`.
+    """
     patients = counts.groupby("kind", sort=False)[_COUNTS]
     rates = [bootstrap(each, lambda rows: hter(*rows.sum(axis=0))) for _, each in patients]
     table = patients.sum().assign(**dict(zip(("hter_pct", "low", "high"), np.array(rates).T, strict=True)))
@@ -74,7 +98,16 @@ def table10(counts: pd.DataFrame) -> pd.DataFrame:
 
 
 def table10_claims(table: pd.DataFrame) -> dict[tuple[str, str], Estimate | float]:
-    """Our values for the ledger."""
+    """Table 10's error rates, in percent.
+
+    Parameters
+    ----------
+    table : from `table10`.
+
+    Returns
+    -------
+    Our values by the ledger's item and metric, for `run.claims`.
+    """
     rates = table[["hter_pct", "low", "high"]]
     claims = {("Table 10", f"{kind}: HTER (%)"): Estimate(*rates.loc[kind]) for kind in PUBLISHED_HTER_PCT}
     return {**claims, ("Table 10", "worst HTER (%)"): table.hter_pct.max()}
@@ -84,7 +117,7 @@ def load_annotated(record_id: str) -> Recording:
     """A record with rhythm annotations: mitdb's, or a stand-in in which each episode spans its V beats."""
     if "simulated" not in record_id:
         return load_record(record_id)
-    recording, trials = play(int(record_id.partition("/")[2]))
+    recording, trials = simulate_patient(int(record_id.partition("/")[2]))
     beats = recording.reference
     marks = list(zip(beats.times_s, beats.symbols, beats.notes, strict=True))
     for start_s, end_s, kind in trials[trials.kind.isin(_NOTES)].itertuples(index=False):
@@ -95,9 +128,19 @@ def load_annotated(record_id: str) -> Recording:
 
 
 def count_episodes(rule: Rule, record_id: str) -> pd.DataFrame:
-    """Episodes and seconds of each annotated kind in a whole record, beside those `found_from` each source.
+    """Score bigeminy, trigeminy and ventricular tachycardia against a record's rhythm annotations.
 
     As in EC57, calls during ventricular flutter are not scored.
+
+    Parameters
+    ----------
+    rule : how beats become alarms.
+    record_id : a record of mitdb, or its simulated stand-in.
+
+    Returns
+    -------
+    A row for each `kind` and source (`found_from`): annotated `episodes` and those `found`, our `calls` and
+    those `right`, and the seconds annotated, called and shared.
     """
     recording = load_annotated(record_id)
     analysis, beats, rhythms = analyze(recording), recording.reference.beats(), _rhythms(recording)
@@ -110,7 +153,8 @@ def count_episodes(rule: Rule, record_id: str) -> pd.DataFrame:
     }
     rows = []
     for source, events in sources.items():
-        half_s = 30 / events.rate_bpm  # annotators mark a change of rhythm between two beats, not on one
+        # mitdb marks a change of rhythm between two beats, so each event gains half an interval at each end.
+        half_s = 60 / events.rate_bpm / 2
         events = events.assign(start_s=events.start_s - half_s, end_s=events.end_s + half_s)
         scored = events[~overlapped(events, rhythms[rhythms.note == "(VFL"])]
         for kind, note in _NOTES.items():
@@ -142,7 +186,16 @@ def _compare(true: pd.DataFrame, called: pd.DataFrame) -> dict[str, float]:
 
 
 def episode_table(counts: pd.DataFrame) -> pd.DataFrame:
-    """Gross Se and +P by episode and by duration, over all the records and over DS2, if it is among them."""
+    """Gross sensitivity and positive predictivity, by episode and by duration.
+
+    Parameters
+    ----------
+    counts : tables from `count_episodes`, joined.
+
+    Returns
+    -------
+    A row for each kind, source and group of `records` (all, and DS2), with the four rates in percent.
+    """
     parts = {"all": counts, "DS2": counts[counts.record.isin(DS2)]}
     both = pd.concat([part.assign(records=name) for name, part in parts.items()])
     sums = both.groupby(["kind", "records", "found_from"], sort=False).sum(numeric_only=True)

@@ -13,10 +13,10 @@ from ecgbench.analysis import Analysis
 from ecgbench.beats.events import KINDS
 from ecgbench.data.motion import ACTIVITIES
 from ecgbench.data.recording import Recording
+from ecgbench.papers.miao2015.activity_figures import label_colours
 from ecgbench.papers.miao2015.context import Case
 from ecgbench.papers.miao2015.rhythm import ANNOTATED, OURS
 from ecgbench.papers.miao2015.rules import Rule
-from ecgbench.papers.miao2015.tree_figure import label_colours
 from ecgbench.workbench.style import (
     BLACK,
     BLUE,
@@ -39,7 +39,17 @@ _SHORT = dict(
 
 
 def plot_kinds(analysis: Analysis, trials: pd.DataFrame, events: pd.DataFrame) -> Figure:
-    """A strip of each kind of event, with the beats' classes, and the events shaded."""
+    """A strip of each kind of event, with the beats' classes, and the events shaded.
+
+    Parameters
+    ----------
+    analysis, trials : the analysed ECG and the trials of `simulate_patient`.
+    events : from `Rule.alarms`.
+
+    Returns
+    -------
+    A matplotlib Figure.
+    """
     figure, axes = subplots(6, 2, height=8, sharey=True)
     for each, kind in zip(axes.flat, (*KINDS, "sinus"), strict=True):
         trial = trials[trials.kind == kind].iloc[0]
@@ -54,7 +64,16 @@ def plot_kinds(analysis: Analysis, trials: pd.DataFrame, events: pd.DataFrame) -
 
 
 def plot_table10(table: pd.DataFrame) -> Figure:
-    """Our HTER of each kind beside the paper's."""
+    """Our HTER of each kind beside the paper's.
+
+    Parameters
+    ----------
+    table : from `table10`.
+
+    Returns
+    -------
+    A matplotlib Figure.
+    """
     figure, axes = subplots(height=3.8)
     rows = np.arange(len(table))
     spread = np.maximum([table.hter_pct - table.low, table.high - table.hter_pct], 0)
@@ -71,7 +90,16 @@ def plot_table10(table: pd.DataFrame) -> Figure:
 
 
 def plot_episodes(table: pd.DataFrame) -> Figure:
-    """Se and +P by duration, from our beats and from the annotated ones."""
+    """Se and +P by duration, from our beats and from the annotated ones.
+
+    Parameters
+    ----------
+    table : from `episode_table`.
+
+    Returns
+    -------
+    A matplotlib Figure.
+    """
     figure, axes = subplots(1, 3, height=3, sharey=True)
     for each, (kind, rows) in zip(axes, table.groupby("kind"), strict=True):
         for shift, colour, source in ((-0.2, BLUE, OURS), (0.2, LIGHT, ANNOTATED)):
@@ -90,7 +118,19 @@ def plot_episodes(table: pd.DataFrame) -> Figure:
 def plot_timeline(
     case: Case, rules: Mapping[str, Rule], moments_s: Mapping[str, float], span_s: tuple[float, float]
 ) -> Figure:
-    """ECG at some moments; heart rate, activity and the last rule's limit; and each rule's alarms."""
+    """ECG at some moments; heart rate, activity and the last rule's limit; and each rule's alarms.
+
+    Parameters
+    ----------
+    case : from `exercise_case`.
+    rules : by the title of their row.
+    moments_s : the time of each ECG strip, by its title; at most six.
+    span_s : the start and end of the time axis.
+
+    Returns
+    -------
+    A matplotlib Figure.
+    """
     figure = Figure(figsize=(9, 4.2 + 0.9 * len(rules)), layout="constrained")
     layout: list[Any] = [list(moments_s), *([name] * len(moments_s) for name in ("rate", *rules))]
     axes = figure.subplot_mosaic(layout, height_ratios=[1.5, 3, *[1] * len(rules)])
@@ -124,7 +164,21 @@ def explore_rhythm(
     running_bpm: float,
     recovery_s: float,
 ) -> dict[str, float | str]:
-    """A strip of ECG (A), the heart rate and its limit around it (B), and the alarms (C)."""
+    """A strip of ECG (A), the heart rate and its limit around it (B), and the alarms (C).
+
+    Parameters
+    ----------
+    cases, record : the recordings by name, and the one to show.
+    rule : gives the events' thresholds.
+    axes : the panel's axes, by letter.
+    start_s : where the strip starts.
+    vt_rule : `shape` for our ventricular tachycardia, or `rate` for the paper's.
+    rest_bpm, walking_bpm, running_bpm, recovery_s : the limits and the recovery, as in `Rule`.
+
+    Returns
+    -------
+    The panel's score for the whole recording: alarms, and beats found, missed and falsely flagged.
+    """
     case, limits_bpm = cases[record], dict(zip(ACTIVITIES, (rest_bpm, walking_bpm, running_bpm), strict=True))
     rule = replace(rule, limits_bpm=limits_bpm, recovery_s=recovery_s, vt_by_rate=vt_rule == "rate")
     events, duration_s = rule.alarms(case.analysis, case.bouts), case.analysis.recording.duration_s

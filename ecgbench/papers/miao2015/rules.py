@@ -13,18 +13,31 @@ from ecgbench.beats.events import Thresholds, rhythm_events
 
 VT = "ventricular tachycardia"
 PAPER_LIMITS_BPM = {"rest": 100.0, "walking": 100.0, "running": 180.0}
+PAPER_ALARMS = {  # the same, as the Explore panel's settings
+    "vt_rule": "rate",
+    **{f"{activity}_bpm": limit for activity, limit in PAPER_LIMITS_BPM.items()},
+    "recovery_s": 0.0,
+}
 NO_BOUTS = pd.DataFrame({"start_s": np.empty(0), "end_s": np.empty(0), "activity": np.empty(0, dtype=str)})
 _SLACK_S = 0.1  # between a detected beat and its true time
 
 
 @dataclass(frozen=True)
 class Rule:
-    """How beats and activity become alarms. The defaults are ours."""
+    """How beats and activity become alarms. The defaults are ours.
+
+    Parameters
+    ----------
+    thresholds : the limits that define the events.
+    limits_bpm : the tachycardia limit of each activity.
+    recovery_s : after exercise, a raised limit falls back over this time.
+    vt_by_rate : whether any run over the limit is ventricular tachycardia, as in the paper.
+    """
 
     thresholds: Thresholds = field(default_factory=Thresholds)
     limits_bpm: Mapping[str, float] = field(default_factory=LIMITS_BPM.copy)
     recovery_s: float = RECOVERY_S
-    vt_by_rate: bool = False  # any run over the limit is ventricular tachycardia, as in the paper
+    vt_by_rate: bool = False
 
     def of_the_paper(self) -> "Rule":
         """The paper's rule, with the same thresholds for the events that it does not define."""
@@ -39,7 +52,17 @@ class Rule:
         return alarm_limits(analysis.beats.time_s, bouts, self.limits_bpm, self.recovery_s)
 
     def alarms(self, analysis: Analysis, bouts: pd.DataFrame = NO_BOUTS) -> pd.DataFrame:
-        """The events of an analysed recording."""
+        """The events of an analysed recording.
+
+        Parameters
+        ----------
+        analysis : from `ecgbench.analyze`.
+        bouts : `start_s`, `end_s` and `activity`. Without any, the limit of rest holds throughout.
+
+        Returns
+        -------
+        A row an event: `start_s`, `end_s`, `kind` and `rate_bpm`.
+        """
         times_s, limit_bpm = analysis.beats.time_s.to_numpy(), self.limits(analysis, bouts)
         thresholds = replace(self.thresholds, vt_bpm=np.inf) if self.vt_by_rate else self.thresholds
         events = rhythm_events(times_s, analysis.beats["class"], analysis.unusable_s, thresholds, limit_bpm)
@@ -50,7 +73,7 @@ class Rule:
         vt = pd.DataFrame({"start_s": times_s[first], "end_s": times_s[last], "kind": VT})
         vt["rate_bpm"] = 60 * (last - first) / (vt.end_s - vt.start_s)
         absorbed = (events.kind == "ventricular premature beat") & flagged(events.end_s.to_numpy(), vt)
-        return pd.concat([events[~absorbed], vt]).sort_values("start_s", ignore_index=True)
+        return pd.concat([events[~absorbed], vt]).sort_values("start_s", kind="stable", ignore_index=True)
 
 
 def flagged(times_s: Floats, events: pd.DataFrame) -> Bools:

@@ -57,8 +57,8 @@ def exercise_schedule(bouts: pd.DataFrame, events: Sequence[tuple[str, str]], se
     beats, trials, bpm = [(0.5, "N")], [], float(_EXERCISE_BPM["rest"])
     for end_s, activity in zip(bouts.end_s, bouts.activity, strict=True):
         while (now_s := beats[-1][0]) < end_s - 1:
-            short_bpm = _EXERCISE_BPM[activity] - bpm
-            bpm += short_bpm * 60 / bpm / (_RISE_S if short_bpm > 0 else _FALL_S)
+            to_go_bpm = _EXERCISE_BPM[activity] - bpm
+            bpm += to_go_bpm * 60 / bpm / (_RISE_S if to_go_bpm > 0 else _FALL_S)
             kind = due.pop()[1] if due and due[-1][0] <= now_s else None
             for interval_s, name in _event(kind, 60 / bpm, rng) if kind else _sinus(60 / bpm, 1):
                 beats.append((beats[-1][0] + interval_s * rng.normal(1, 0.01), name))
