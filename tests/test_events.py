@@ -89,3 +89,5 @@ def test_thresholds_take_changes_and_refuse_unknown_names():
     assert Thresholds().changed({"pause_s": 3.0}) == Thresholds(pause_s=3.0)
     with pytest.raises(InputError, match="pause_s"):
         Thresholds().changed({"pause": 3.0})
+    with pytest.raises(InputError, match="give a number"):
+        Thresholds().changed({"pause_s": "long"})

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -62,10 +63,12 @@ class Thresholds:
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
             least = 1 if name in ("cycles", "vt_beats", "missed_ratio") else 0
-            if not value > least:
+            if not (isinstance(value, Real) and float(value) > least):
                 raise InputError(f"the threshold {name} is {value}; give a number above {least}")
             if name in ("cycles", "vt_beats", "sustained_beats") and not isinstance(value, int):
-                raise InputError(f"the threshold {name} is {value}; give a whole number")
+                if not float(value).is_integer():
+                    raise InputError(f"the threshold {name} is {value}; give a whole number")
+                object.__setattr__(self, name, int(float(value)))  # a parameter file may say 3.0
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A copy with some values changed.
