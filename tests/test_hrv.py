@@ -1,9 +1,10 @@
 import json
+import math
 import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.interpolate import CubicSpline
 from scipy.signal import lombscargle
@@ -17,12 +18,16 @@ from ecgbench.views.hrv import draw_poincare, draw_spectrum, draw_tachogram
 from ecgbench.workbench.style import subplots
 
 
-def two_tones(mean_ms=800, lf_hz=0.1, hf_hz=0.25, duration_s=300):
-    """800 ms² in LF and 200 ms² in HF."""
-    rr_ms, t = [], 0.0
-    while t < duration_s:
-        rr_ms.append(mean_ms + 40 * np.sin(2 * np.pi * lf_hz * t) + 20 * np.sin(2 * np.pi * hf_hz * t + 1))
-        t += rr_ms[-1] / 1000
+def two_tones(mean_ms=800, lf_hz=0.1, hf_hz=0.25, duration_s=300, hf_phase=1):
+    """800 ms² in LF and 200 ms² in HF, with each interval at the time of the beat that ends it."""
+    rr_ms, start_s = [], 0.0
+    while start_s < duration_s:
+        rr = mean_ms
+        for _ in range(4):  # an interval's end depends on its length, so iterate to the fixed point
+            angle = 2 * math.pi * (start_s + rr / 1000)
+            rr = mean_ms + 40 * math.sin(lf_hz * angle) + 20 * math.sin(hf_hz * angle + hf_phase)
+        rr_ms.append(rr)
+        start_s += rr / 1000
     return np.array(rr_ms)
 
 
@@ -33,8 +38,17 @@ def wandering(count=400, seed=0):
 
 @pytest.mark.parametrize("method", METHODS)
 @given(mean_ms=st.floats(400, 1150), lf_hz=st.floats(0.06, 0.13), hf_hz=st.floats(0.18, 0.37))
+@example(mean_ms=1148, lf_hz=0.1289, hf_hz=0.37)  # LF + 2 HF is the heart rate
+@example(mean_ms=1150, lf_hz=0.13, hf_hz=0.37)
+@example(mean_ms=400, lf_hz=0.09, hf_hz=0.18)  # HF is twice LF
 def test_known_band_powers_come_back(method, mean_ms, lf_hz, hf_hz):
-    found = ecgbench.hrv_metrics(two_tones(mean_ms, lf_hz, hf_hz), method=method)
+    # Beats sample the rhythm at times that it sets itself, which makes small tones at sums of the
+    # frequencies. One that falls on the HF tone adds to it or takes from it, by phase; the mean cancels that.
+    phases = np.arange(4) * np.pi / 2
+    found = [
+        ecgbench.hrv_metrics(two_tones(mean_ms, lf_hz, hf_hz, hf_phase=each), method=method)
+        for each in phases
+    ]
     for name, truth in {
         "lf_ms2": 800,
         "hf_ms2": 200,
@@ -43,8 +57,8 @@ def test_known_band_powers_come_back(method, mean_ms, lf_hz, hf_hz):
         "nhf_pct": 20,
         "lf_hf": 4,
     }.items():
-        assert found[name] == pytest.approx(truth, rel=0.05)
-    assert found.settings["method"] == method
+        assert np.mean([each[name] for each in found]) == pytest.approx(truth, rel=0.05)
+    assert found[0].settings["method"] == method
 
 
 def test_time_domain_by_hand():

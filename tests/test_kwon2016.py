@@ -1,23 +1,19 @@
 import copy
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 
 from ecgbench.errors import InputError
 from ecgbench.papers.kwon2016 import accuracy, claims, filling, method, sweeps, usage
 from ecgbench.papers.kwon2016 import panels as kwon_explore
-from ecgbench.papers.kwon2016.cohort import USE_CASES, Cohort
+from ecgbench.papers.kwon2016.cohort import RECORDS, USE_CASES, Cohort
 from ecgbench.papers.kwon2016.method import Settings
+from ecgbench.papers.kwon2016.noise import RECIPE, noise_recipe
 from ecgbench.qrs import sinabro
 from ecgbench.workbench.style import subplots
 
-FILES = sorted((Path(__file__).parents[1] / "params").glob("0[123]_*.yaml"))
-PARAMS = [yaml.safe_load(file.read_text(encoding="utf-8")) for file in FILES]
-RECORDS, RECIPE = PARAMS[0]["records"], PARAMS[0]["recipe"]
 COHORT = Cohort(RECORDS[:2], RECIPE, simulated=True)
 PERSON = COHORT.records[0]
 
@@ -29,8 +25,30 @@ def quiet_cohort():
     return Cohort(RECORDS[:2], recipe, simulated=True)
 
 
-def test_the_three_notebooks_share_one_cohort():
-    assert [(each["records"], each["recipe"], each["seed"]) for each in PARAMS] == [(RECORDS, RECIPE, 0)] * 3
+def test_a_change_to_the_recipe_leaves_the_rest_and_the_default_alone():
+    before, expected = copy.deepcopy(RECIPE), copy.deepcopy(RECIPE)
+    expected["bursts"]["call"]["per_s"] = 0.2
+    changed = noise_recipe({"bursts": {"call": {"per_s": 0.2}}})
+    assert changed == expected == noise_recipe(expected)
+    changed["gain"]["call"] = 9
+    assert noise_recipe() == before
+    assert Cohort() == Cohort(list(RECORDS), noise_recipe({}))
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"wandr_r": 0.1}, "nearest is 'wander_r'"),
+        ({"bursts": {"call": {"per_z": 1}}}, r"recipe\.bursts\.call 'per_z'"),
+        ({"gain": 2}, "give a mapping"),
+        ({"gain": {"call": "high"}}, r"recipe\.gain\.call .* must be a number"),
+        ({"wander_r": np.nan}, "must be a number"),
+        ({"bursts": {"call": {"peak_r": 2}}}, r"give \[low, high\]"),
+    ],
+)
+def test_a_bad_change_to_the_recipe_is_refused(changes, words):
+    with pytest.raises(InputError, match=words):
+        noise_recipe(changes)
 
 
 def test_the_noise_is_at_the_recipes_level():
@@ -110,19 +128,46 @@ def test_each_calibration_averages_over_the_rest():
 
 def test_dropped_beats_count_against_sensitivity_over_all_beats():
     found = method.trace(COHORT, PERSON, "call", Settings())
-    kept, delivered, _ = accuracy.beat_counts(replace(found, missed=np.where(found.ends_s <= 60, 0, 9)), 3)
-    assert kept["tp"] + kept["fn"] == np.sum(found.take.reference.times_s <= 60)
-    assert delivered["tp"] + delivered["fn"] == len(found.take.reference)
+    true_s = found.take.reference.times_s
+    early, late = np.sum(true_s <= 60), np.sum(true_s > 60)
+    # One beat is missed and one is false in the kept first minute; two more are missed after it.
+    beats_s = np.sort([*np.delete(true_s, [10, early + 5, early + 6]), true_s[20:22].mean()])
+    found = replace(
+        found, beats=replace(found.beats, times_s=beats_s), missed=np.where(found.ends_s <= 60, 0, 9)
+    )
+    assert {row["scope"]: (row["tp"], row["fp"], row["fn"]) for row in accuracy.beat_counts(found, 3)} == {
+        accuracy.KEPT: (early - 1, 1, 1),
+        accuracy.DELIVERED: (early - 1, 1, 1 + late),
+        accuracy.UNDROPPED: (early + late - 3, 1, 3),
+    }
 
 
 def test_longer_deletions_cost_more_whatever_the_treatment():
-    errors = filling.error_table(filling.deletion_trial(COHORT, [1, 5])).loc["time domain", "error_pct"]
+    errors = filling.deletion_errors(filling.deletion_trial(COHORT, [1, 5])).loc["time domain", "error_pct"]
     assert (errors[5] > errors[1]).all()
 
 
 def test_the_knee_is_the_corner():
     curve = pd.DataFrame({"drop_pct": [90, 50, 20, 18, 16], "error_pct": [1, 1.5, 2, 6, 10]}, [1, 2, 3, 4, 5])
     assert sweeps.knee(curve) == 3
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rounding_decides_no_tie(seed):
+    rng = np.random.default_rng(seed)
+
+    def nudged(values):
+        return np.array(values) * (1 + 1e-12 * rng.normal(size=len(values)))
+
+    two_corners = pd.DataFrame({"drop_pct": nudged([90, 40, 20, 10]), "error_pct": nudged([1, 2, 4, 9])})
+    straight = pd.DataFrame({"drop_pct": nudged([40, 30, 20, 10]), "error_pct": nudged([1, 2, 3, 4])})
+    assert (sweeps.knee(two_corners), sweeps.knee(straight)) == (1, 0)
+
+    tallies = pd.DataFrame({"record": "A", "sinus": 100, "sinus_error": nudged([5, 2, 2, 2])})
+    tallies = tallies.assign(windows=100, dropped=0, measured=100, measured_error=1)
+    assert sweeps.least_error_at(tallies.assign(fs=[1, 2, 3, 4]), "fs").value == 2
+    ranks = claims.figure5(tallies.assign(calibration=method.CALIBRATIONS))
+    assert ranks["Figure 5", "rank of 'both' by HRV error (1 is best)"] == 2
 
 
 @pytest.mark.parametrize(

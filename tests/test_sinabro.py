@@ -7,7 +7,7 @@ from scipy.interpolate import PchipInterpolator
 from ecgbench.arrays import runs
 from ecgbench.data.simulator import simulate
 from ecgbench.hrv import repair
-from ecgbench.papers.kwon2016.screen import screen_peaks
+from ecgbench.papers.kwon2016.method import screen_peaks
 from ecgbench.qrs import sinabro
 from ecgbench.scoring.ec57 import score_beats
 
@@ -67,6 +67,21 @@ def test_sections_are_the_support_of_the_smoothed_signal(spikes):
     support = runs(sinabro.smooth(candidates, 100, 0.4) > 0)
     assert np.column_stack(sections[:2]).tolist() == support.tolist()
     assert sections.peak.tolist() == [start + candidates[start:stop].argmax() for start, stop in support]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rounding_decides_no_tie(seed):
+    rng = np.random.default_rng(seed)
+
+    def nudged(values):
+        return values * (1 + 1e-12 * rng.normal(size=len(values)))
+
+    flat_top = np.r_[np.zeros(50), 1, 2, 2, 2, 1, np.zeros(50)]
+    assert sinabro.find_sections(nudged(flat_top), 100).peak.tolist() == [51]
+    biphasic = np.tile(np.r_[np.zeros(50), 1, -1, np.zeros(48)], 10)
+    assert sinabro.calibrate(nudged(biphasic), 100).polarity == 1
+    one_and_a_half = times([800, 800, 1200, 800, 800])
+    assert not repair.split_intervals(nudged(one_and_a_half), VALID).run.any()
 
 
 def test_the_width_test_rejects_just_the_beat_with_a_spike_beside_it():

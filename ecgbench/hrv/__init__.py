@@ -1,1 +1,1 @@
-"""Heart-rate variability: intervals, repair, metrics and sliding windows."""
+"""Heart-rate variability: `intervals` from beats, their `repair`, their `spectrum`, and the `metrics`."""

@@ -26,9 +26,13 @@ def beat_intervals(
 
     Parameters
     ----------
-    times_s : beat times in increasing order.
+    times_s : beat times in seconds, in increasing order.
     rejected : True for each beat that is ectopic or in doubt; both of its intervals become NaN.
     gaps_s : rows of start and end of missing or unusable signal; intervals that reach into one become NaN.
+
+    Returns
+    -------
+    `Intervals`: `rr_ms`, and the `times_s` at which they end.
     """
     times = np.asarray(times_s, dtype=float)
     if times.ndim != 1 or not np.isfinite(times).all() or (np.diff(times) <= 0).any():
@@ -75,11 +79,11 @@ def _numbers(rr_ms: ArrayLike) -> Floats:
 
 def _check_unit(median: float) -> None:
     if median < 10:
-        mend = "they look like seconds, so multiply them by 1000"
+        advice = "they look like seconds, so multiply them by 1000"
     elif median < _PLAUSIBLE_MEDIAN_MS[0]:
-        mend = "convert heart rates with 60000 / bpm, and samples with 1000 × samples / fs"
+        advice = "convert heart rates with 60000 / bpm, and samples with 1000 × samples / fs"
     elif median > _PLAUSIBLE_MEDIAN_MS[1]:
-        mend = "divide microseconds by 1000, and take the differences of beat times"
+        advice = "divide microseconds by 1000, and take the differences of beat times"
     else:
         return
-    raise InputError(f"the median RR interval is {median:g}, which cannot be in ms; {mend}")
+    raise InputError(f"the median RR interval is {median:g}, which cannot be in ms; {advice}")

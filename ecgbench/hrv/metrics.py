@@ -45,6 +45,18 @@ def hrv_metrics(
     ------
     InputError
         If the intervals are not positive numbers, or plainly not in ms.
+
+    Examples
+    --------
+    A rhythm of 0.1 Hz that swings by 40 ms has 40² / 2 = 800 ms² of power, in the LF band:
+
+    >>> import numpy as np
+    >>> rr_ms = 1000 + 40 * np.sin(2 * np.pi * 0.1 * np.arange(300))
+    >>> hrv = hrv_metrics(rr_ms)
+    >>> round(hrv["mean_hr_bpm"]), round(hrv["sdnn_ms"]), round(hrv["lf_ms2"], -1)
+    (60, 28, 800.0)
+    >>> hrv_metrics(rr_ms[:90]).reasons["lf_ms2"]
+    'too short a span: needs 120 s of intervals, has 90 s'
     """
     intervals = as_intervals(rr_ms)
     columns = _measure(intervals, np.array([0]), np.array([len(intervals.rr_ms)]), method, min_span_s)

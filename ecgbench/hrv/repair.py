@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgbench.arrays import Bools, Floats, Ints
+from ecgbench.arrays import Bools, Floats, Ints, first_best
 from ecgbench.errors import InputError, unknown
 
 FILLINGS = ("pchip", "linear")
-MAD_TO_SD = 1.4826
+RANGE_SDS = 1.96  # the paper's: 95% of normally distributed intervals
+MAD_TO_SD = 1.4826  # of a normal distribution
 _LEAST_SPREAD = 0.025  # of the median: the MAD of whole-sample intervals can be 0
 
 
@@ -35,8 +36,19 @@ class Repaired:
     run: Ints
 
 
-def valid_range(rr_ms: Floats, sds: float = 1.96, *, robust: bool = False) -> ValidRange:
-    """Mean ± `sds` SD. `robust` takes median and MAD instead, for intervals between unchecked peaks."""
+def valid_range(rr_ms: Floats, sds: float = RANGE_SDS, *, robust: bool = False) -> ValidRange:
+    """The range of valid RR intervals: their mean ± `sds` SD.
+
+    Parameters
+    ----------
+    rr_ms : intervals in ms. NaN is ignored.
+    sds : the half-width of the range, in standard deviations.
+    robust : take the median and MAD instead, for intervals between unchecked peaks.
+
+    Returns
+    -------
+    A `ValidRange`: `low_ms` and `high_ms`.
+    """
     known = rr_ms[~np.isnan(rr_ms)]
     if not len(known):
         raise InputError("a valid RR range needs at least one interval; give a longer recording")
@@ -48,7 +60,17 @@ def valid_range(rr_ms: Floats, sds: float = 1.96, *, robust: bool = False) -> Va
 
 
 def correction_rule(times_s: Floats, valid: ValidRange) -> Bools:
-    """The peaks that the paper's Table 1 keeps. Its six rows come to: those beside a valid interval."""
+    """The peaks that the paper's Table 1 keeps. Its six rows come to: those beside a valid interval.
+
+    Parameters
+    ----------
+    times_s : the times of the peaks, in seconds.
+    valid : from `valid_range`.
+
+    Returns
+    -------
+    A flag a peak: True to keep it.
+    """
     keep, good = np.zeros(len(times_s), dtype=bool), valid.holds(1000 * np.diff(times_s))
     keep[:-1] |= good
     keep[1:] |= good
@@ -60,6 +82,16 @@ def split_intervals(times_s: Floats, valid: ValidRange, filling: str = "pchip") 
 
     The pieces are interpolated over beat number between the two nearest valid intervals on each
     side. The count whose sum is nearest the long interval wins, and is rescaled to fill it.
+
+    Parameters
+    ----------
+    times_s : the times of the kept peaks, in seconds.
+    valid : from `valid_range`.
+    filling : 'pchip' or 'linear'.
+
+    Returns
+    -------
+    `Repaired`: the `times_s` of all beats, and `run`, which is above 0 for the inserted ones.
     """
     if filling not in FILLINGS:
         raise unknown("filling", filling, FILLINGS)
@@ -69,7 +101,7 @@ def split_intervals(times_s: Floats, valid: ValidRange, filling: str = "pchip") 
     guess = np.rint(rr_ms[long] / around[1:3].mean(axis=0)).astype(np.int64)
     options = np.maximum(guess + np.array([[-1], [0], [1]]), 1)
     misfits = [np.abs(_pieces(around, counts, filling)[1] - rr_ms[long]) for counts in options]
-    counts = options[np.argmin(misfits, axis=0), np.arange(len(long))]
+    counts = options[first_best(-np.array(misfits), axis=0), np.arange(len(long))]
     pieces_ms, sums_ms = _pieces(around, counts, filling)
     owner = np.repeat(np.arange(len(long)), counts)
     share = (np.cumsum(pieces_ms) - (np.cumsum(sums_ms) - sums_ms)[owner]) / sums_ms[owner]
@@ -85,6 +117,16 @@ def missed_in_a_row(beats: Repaired, valid: ValidRange, ends_s: Floats, window_s
     """For each window, the longest run of missed peaks that reaches into it. Over the limit, it is dropped.
 
     Before the first peak and after the last, nothing can be inserted; the time is counted in usual intervals.
+
+    Parameters
+    ----------
+    beats : from `split_intervals`.
+    valid : from `valid_range`.
+    ends_s, window_s : the windows' ends and their length, in seconds.
+
+    Returns
+    -------
+    A count a window, which is infinite where the window holds no interval.
     """
     if len(beats.times_s) < 2:
         return np.full(len(ends_s), np.inf)

@@ -21,6 +21,8 @@ SEGMENT_S, RESAMPLE_HZ = 150.0, 4.0
 LONGEST_BREAK_S = 5.0  # a longer one ends the stretch
 LEAST_COVERAGE = 0.7  # of a segment, by known intervals
 _TOP_HZ, _FEWEST_INTERVALS, _SEGMENTS_AT_ONCE = 0.5, 8, 1024
+_ZERO_PADDING = 1.5  # the FFT is at least this many times as long as the longest segment
+_BREAK_RATIO = 1.1  # an interval that ends this many of its lengths after the last one follows a break
 
 
 class Spectrum(NamedTuple):
@@ -98,7 +100,7 @@ def _cut(intervals: Intervals, first: Ints, stop: Ints, method: str, min_span_s:
 
 
 def _frequencies_hz(segments: _Segments) -> Floats:
-    points = 1.5 * RESAMPLE_HZ * segments.lengths_s.max(initial=30)
+    points = _ZERO_PADDING * RESAMPLE_HZ * segments.lengths_s.max(initial=30)
     step_hz = RESAMPLE_HZ / 2 ** np.ceil(np.log2(points))
     return step_hz * np.arange(round(_TOP_HZ / step_hz) + 1)
 
@@ -123,8 +125,10 @@ def _densities(segments: _Segments, frequency_hz: Floats, method: str) -> Iterat
 
 def _spline_correction() -> tuple[Floats, Floats]:
     """A cubic spline damps fast rhythms: at 60 bpm it loses 7% of the power at 0.3 Hz. This undoes it."""
-    per_beat = np.linspace(0, 0.5, 101)
-    return per_beat, (3 * np.sinc(per_beat) ** 4 / (2 + np.cos(2 * np.pi * per_beat))) ** -2
+    per_beat = np.linspace(0, 0.5, 101)  # cycles a beat
+    # The frequency response of cubic spline interpolation between evenly spaced knots.
+    gain = 3 * np.sinc(per_beat) ** 4 / (2 + np.cos(2 * np.pi * per_beat))
+    return per_beat, gain**-2
 
 
 _SPLINE_CORRECTION = _spline_correction()
@@ -135,7 +139,7 @@ def _segment_table(
     times_s: Floats, rr_ms: Floats, first: Ints, stop: Ints, lf_span_s: float, hf_span_s: float
 ) -> Ints:
     """Rows of window, first, stop and holds_lf. Stretches too short for LF serve only where all are."""
-    found = [(0, 0, 0, 0)][:0]
+    found = [(0, 0, 0, 0)][:0]  # an empty list whose type Numba can infer
     for window in range(len(first)):
         before = len(found)
         for holds_lf, span_s in ((1, lf_span_s), (0, hf_span_s)):
@@ -194,7 +198,7 @@ def _spline(t: Floats, y: Floats, points: int) -> Floats:
 
     It is straight across a break, where a cubic would swing wide and add power.
     """
-    broken = t[1:] - t[:-1] > 1.1 * y[1:] / 1000
+    broken = t[1:] - t[:-1] > _BREAK_RATIO * y[1:] / 1000
     bend = second_derivatives(t, y, broken)
     even, i = np.empty(points), 0
     for point in range(points):

@@ -9,14 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgbench.arrays import Bools, Floats, Ints, band_pass, bridge_gaps
+from ecgbench.arrays import TIE, Bools, Floats, Ints, band_pass, bridge_gaps, first_best
 from ecgbench.hrv.repair import correction_rule, split_intervals, valid_range
 
 BAND_HZ = (7.0, 35.0)
-COEFFICIENT, WIDTH_FACTOR, MISSED_LIMIT = 0.6, 1.05, 3
+COEFFICIENT, WIDTH_FACTOR, MISSED_LIMIT = 0.6, 1.05, 3  # the paper's, as is the band
 SMOOTHING_S = 0.4  # the paper gives none
 _BLOCK_S, _REFRACTORY_S = 2.0, 0.15  # a block holds a beat; two peaks closer than this are one
-_SESSION_S, _MARGIN_S = 300, 10
+_ARTIFACT_HEIGHT, _ARTIFACT_WIDTH = 1.5, 2  # times the median R wave's; calibration leaves larger peaks out
+_SESSION_S, _MARGIN_S = 300, 10  # `detect` calibrates anew on each session, and reads a margin around it
 _ROUNDING = 1e-9  # of the signal's size: what filtering leaves of a flat line
 
 
@@ -38,22 +39,43 @@ class Sections(NamedTuple):
 
 
 def preprocess(signal: ArrayLike, fs: float) -> Floats:
-    """The 7–35 Hz band, with zero phase."""
+    """The 7–35 Hz band, with zero phase.
+
+    Parameters
+    ----------
+    signal : one lead, in any unit. Missing samples (NaN) are bridged.
+    fs : the sampling rate in Hz.
+
+    Returns
+    -------
+    The filtered signal, in the same unit.
+    """
     return band_pass(bridge_gaps(signal), fs, *BAND_HZ)
 
 
 def calibrate(filtered: Floats, fs: float, coefficient: float = COEFFICIENT) -> Calibration:
-    """Measure the R wave in a band-passed signal, most of which must be clean."""
+    """Measure the R wave in a band-passed signal, most of which must be clean.
+
+    Parameters
+    ----------
+    filtered : from `preprocess`; in the paper, 30 s of holding still.
+    fs : the sampling rate in Hz.
+    coefficient : the threshold, as a share of the R amplitude. The width is measured there.
+
+    Returns
+    -------
+    A `Calibration`: `polarity` (1 or -1), `amplitude` in the signal's unit, and `width_s` and `rr_s`.
+    """
     starts = np.arange(0, max(len(filtered) - round(_BLOCK_S * fs), 0) + 1, round(_BLOCK_S * fs))
     up, down = (np.median(np.maximum.reduceat(sign * filtered, starts)) for sign in (1, -1))
-    polarity, rough = (1, up) if up >= down else (-1, down)
+    polarity, median_height = (1, up) if first_best([up, down]) == 0 else (-1, down)
     upright = polarity * filtered
-    peaks = find_sections(upright * (upright > rough / 2), fs, _REFRACTORY_S).peak
-    heights = upright[peaks][upright[peaks] < 1.5 * rough]  # anything taller is an artifact
-    amplitude = float(heights.mean() if len(heights) else rough)
+    peaks = find_sections(upright * (upright > median_height / 2), fs, _REFRACTORY_S).peak
+    heights = upright[peaks][upright[peaks] < _ARTIFACT_HEIGHT * median_height]
+    amplitude = float(heights.mean() if len(heights) else median_height)
     waves = find_sections(upright * (upright > coefficient * amplitude), fs, _REFRACTORY_S)
     widths_s = (waves.stop - waves.start - _taps(fs, _REFRACTORY_S) + 1) / fs
-    widths_s = widths_s[widths_s <= 2 * np.median(widths_s)] if len(widths_s) else np.zeros(1)
+    widths_s = widths_s[widths_s <= _ARTIFACT_WIDTH * np.median(widths_s)] if len(widths_s) else np.zeros(1)
     rr_s = np.median(np.diff(peaks)) / fs if len(peaks) > 1 else np.inf
     return Calibration(polarity, amplitude, float(widths_s.mean()), float(rr_s))
 
@@ -61,7 +83,18 @@ def calibrate(filtered: Floats, fs: float, coefficient: float = COEFFICIENT) -> 
 def low_amplitude_filter(
     filtered: Floats, calibration: Calibration, coefficient: float = COEFFICIENT
 ) -> Floats:
-    """The signal with its R waves upright, and zero wherever it is under coefficient × their mean height."""
+    """The signal with its R waves upright, and zero wherever it is under coefficient × their mean height.
+
+    Parameters
+    ----------
+    filtered : from `preprocess`.
+    calibration : from `calibrate`.
+    coefficient : the threshold, as a share of the R amplitude.
+
+    Returns
+    -------
+    The candidates for R waves: an array like `filtered`, in its unit.
+    """
     upright = calibration.polarity * filtered
     return upright * (upright > coefficient * calibration.amplitude)
 
@@ -73,14 +106,28 @@ def smooth(candidates: Floats, fs: float, smoothing_s: float = SMOOTHING_S) -> F
 
 
 def find_sections(candidates: Floats, fs: float, smoothing_s: float = SMOOTHING_S) -> Sections:
-    """Where `smooth(candidates)` is above zero, found from the few non-zero samples without smoothing."""
+    """Where `smooth(candidates)` is above zero, found from the few non-zero samples without smoothing.
+
+    Parameters
+    ----------
+    candidates : from `low_amplitude_filter`.
+    fs : the sampling rate in Hz.
+    smoothing_s : the length of the moving average, in seconds.
+
+    Returns
+    -------
+    `Sections`: the `start`, `stop` and `peak` of each, as sample indices.
+    """
     above, taps = np.flatnonzero(candidates > 0), _taps(fs, smoothing_s)
     if not len(above):
         return Sections(above, above, above)
     opens = np.diff(above, prepend=above[0] - taps - 1) > taps
     first, last = np.flatnonzero(opens), np.flatnonzero(np.append(opens[1:], True))
-    highest_first = np.lexsort((-candidates[above], np.cumsum(opens)))
-    return Sections(above[first] - taps // 2, above[last] + taps // 2 + 1, above[highest_first[first]])
+    heights = candidates[above]
+    section_height = np.maximum.reduceat(heights, first)[np.cumsum(opens) - 1]
+    highest = np.flatnonzero(heights >= (1 - TIE) * section_height)
+    peaks = highest[np.searchsorted(highest, first)]  # the first in each section, where samples tie
+    return Sections(above[first] - taps // 2, above[last] + taps // 2 + 1, above[peaks])
 
 
 def width_test(
@@ -90,7 +137,20 @@ def width_test(
     smoothing_s: float = SMOOTHING_S,
     width_factor: float = WIDTH_FACTOR,
 ) -> Bools:
-    """True for each section no wider than `width_factor` × the calibration's smoothed R wave."""
+    """Tell beats from noise by the width of their sections.
+
+    Parameters
+    ----------
+    sections : from `find_sections`.
+    calibration : from `calibrate`.
+    fs : the sampling rate in Hz.
+    smoothing_s : as given to `find_sections`, in seconds.
+    width_factor : how many times as wide as a smoothed R wave a section may be.
+
+    Returns
+    -------
+    A flag a section: True for a beat, and False for noise.
+    """
     smoothed_r = calibration.width_s * fs + _taps(fs, smoothing_s) - 1
     # A clean R wave covers a sample more or less, depending on where the samples fall.
     return sections.stop - sections.start <= max(width_factor * smoothed_r, np.ceil(smoothed_r))
@@ -98,6 +158,11 @@ def width_test(
 
 def detect(signal: ArrayLike, fs: float) -> Ints:
     """Sample indices of the beats, detected or interpolated, with the paper's parameters.
+
+    Parameters
+    ----------
+    signal : one lead, in any unit and of either polarity. NaN is a missing sample.
+    fs : the sampling rate in Hz.
 
     Notes
     -----
@@ -107,6 +172,14 @@ def detect(signal: ArrayLike, fs: float) -> Ints:
     - The valid RR range comes from the median and MAD of its own peaks, not from a reference ECG.
     - The smoothing, which the paper leaves open, is a 400 ms moving average, or half an interval if less.
     - There are no windows to drop, so runs of more than three missed peaks are left empty.
+
+    Examples
+    --------
+    >>> from ecgbench.data import simulate
+    >>> recording = simulate(60, 250, hr_bpm=60)
+    >>> beats = detect(recording.signal, 250)
+    >>> round(float(np.median(np.diff(beats))) / 250, 1)  # seconds between beats
+    1.0
     """
     samples, margin = np.asarray(signal), round(_MARGIN_S * fs)
     edges = np.linspace(0, len(samples), max(round(len(samples) / fs / _SESSION_S), 1) + 1).astype(np.int64)

@@ -17,7 +17,7 @@ from ecgbench.scoring.ec57 import match_beats
 from ecgbench.scoring.rates import Estimate, gross_percent, percent
 
 KEPT, DELIVERED, UNDROPPED = "kept windows", "all beats, dropped ones missed", "all beats, nothing dropped"
-_SIGNIFICANT = 0.01
+_SIGNIFICANT = 0.01  # the p-value of the paper's Table 3
 
 
 class Evaluation(NamedTuple):
@@ -31,7 +31,17 @@ class Evaluation(NamedTuple):
 
 
 def evaluate(cohort: Cohort, settings: Settings) -> Evaluation:
-    """Run the method on every recording of the cohort."""
+    """Run the method on every recording of the cohort.
+
+    Parameters
+    ----------
+    cohort : a `Cohort`.
+    settings : the `Settings` of the method.
+
+    Returns
+    -------
+    An `Evaluation`: the tables `tallies`, `visibility`, `counts`, `errors` and `correlations`.
+    """
     people = parallel_map(partial(_person, cohort, settings), cohort.records)
     return Evaluation(*(pd.concat(tables, ignore_index=True) for tables in zip(*people, strict=True)))
 
@@ -61,7 +71,17 @@ def detection(counts: pd.DataFrame) -> dict[str, Estimate]:
 
 
 def detection_table(counts: pd.DataFrame, by: str) -> pd.DataFrame:
-    """Pooled counts, Se, PPV and Er for each value of `by`."""
+    """Pooled counts, Se, PPV and Er for each value of `by`.
+
+    Parameters
+    ----------
+    counts : `Evaluation.counts`.
+    by : 'scope', 'use_case' or 'record'.
+
+    Returns
+    -------
+    A table of `tp`, `fp` and `fn` in beats, and `se_pct`, `ppv_pct` and `er_pct`.
+    """
     table = counts.groupby(by, sort=False)[["tp", "fp", "fn"]].sum()
     tp, fp, fn = table.to_numpy().T
     return table.assign(
@@ -69,8 +89,17 @@ def detection_table(counts: pd.DataFrame, by: str) -> pd.DataFrame:
     )
 
 
-def error_table(errors: pd.DataFrame) -> pd.DataFrame:
-    """Each measure's mean error with its interval over people, and its median."""
+def errors_by_measure(errors: pd.DataFrame) -> pd.DataFrame:
+    """Each measure's mean error with its interval over people, and its median.
+
+    Parameters
+    ----------
+    errors : `Evaluation.errors`.
+
+    Returns
+    -------
+    A row a measure, with `mean_pct`, `low`, `high` and `median_pct`, all in percent.
+    """
     people = errors.groupby("record")
     means = [gross_percent(people[name].sum() / 100, people[name].count()) for name in MEASURES]
     table = pd.DataFrame(means, pd.Index(MEASURES, name="measure"), ["mean_pct", "low", "high"])
@@ -78,12 +107,23 @@ def error_table(errors: pd.DataFrame) -> pd.DataFrame:
 
 
 def correlation_table(correlations: pd.DataFrame) -> pd.DataFrame:
-    """The paper's Table 3, which averages only significant correlations, and the mean of all beside it."""
+    """The paper's Table 3, which averages only significant correlations, and the mean of all beside it.
+
+    Parameters
+    ----------
+    correlations : `Evaluation.correlations`.
+
+    Returns
+    -------
+    A row a measure and their average, with `correlation`, `sd`, `significant_pct` and `correlation_of_all`.
+    """
     significant = correlations["p"] < _SIGNIFICANT
-    by_measure = correlations.assign(sure=correlations["r"].where(significant), share=100.0 * significant)
+    by_measure = correlations.assign(
+        significant_r=correlations["r"].where(significant), share=100.0 * significant
+    )
     table = by_measure.groupby("measure").agg(
-        correlation=("sure", "mean"),
-        sd=("sure", "std"),
+        correlation=("significant_r", "mean"),
+        sd=("significant_r", "std"),
         significant_pct=("share", "mean"),
         correlation_of_all=("r", "mean"),
     )

@@ -1,61 +1,89 @@
 """Our value for each row of the three notebooks' ledgers, keyed by item and metric."""
 
-from functools import cache
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
+from ecgbench.arrays import TIE, first_best
 from ecgbench.papers.kwon2016 import accuracy
 from ecgbench.papers.kwon2016.cohort import HOLDS, USE_CASES
 from ecgbench.papers.kwon2016.sweeps import change, estimate, knee, least_error_at, rates
 from ecgbench.scoring.rates import Estimate, bootstrap
+from ecgbench.workbench import claims as ledger
 
 Claims = dict[tuple[str, str], Estimate | float]
 _LANDSCAPE = [name for name, posture in USE_CASES.items() if posture == "landscape"]
 _LOW, _HIGH = "low_interaction_game", "high_interaction_game"
+_WORST_PEOPLE = 4  # whom the paper leaves out of one drop rate
 
 
-@cache
 def published() -> dict[tuple[str, str], float]:
-    """The paper's values by item and metric, for marking on figures."""
-    ledgers = Path(__file__).parent.glob("published/*.csv")
-    table = pd.concat(pd.read_csv(file, dtype=str, encoding="utf-8") for file in ledgers)
-    table = table[table["paper"] == "kwon2016"]
-    return table.set_index(["item", "metric"])["published"].astype(float).to_dict()
+    """The paper's numbers.
+
+    Returns
+    -------
+    A dict by item and metric, with keys such as `("Figure 4", "chosen limit")`. A metric names its unit.
+    """
+    return ledger.published("kwon2016")
 
 
 def figure1(per_day: pd.DataFrame) -> Claims:
-    """From `usage.opportunities`."""
+    """Our side of the paper's claims on how often the ECG could be sensed.
+
+    Parameters
+    ----------
+    per_day : from `opportunities`.
+
+    Returns
+    -------
+    Our values by item and metric, for `Run.claims`. A metric names its unit.
+    """
     people = per_day.groupby("person").sum()
     use_cases = per_day.groupby("use_case").sum().sum(axis=1)
     return _item("Figure 1", {
-        "opportunities a day, rarest duration": bootstrap(people[people.mean().idxmin()]),
-        "opportunities a day, commonest duration": bootstrap(people[people.mean().idxmax()]),
+        "opportunities a day, rarest duration": bootstrap(people[_highest(-people.mean())]),
+        "opportunities a day, commonest duration": bootstrap(people[_highest(people.mean())]),
         "opportunities a day of 10-60 s": bootstrap(people.iloc[:, :2].sum(axis=1)),
         "opportunities a day, least active person": people.sum(axis=1).min(),
         "people with over 80 opportunities a day": (people.sum(axis=1) > 80).sum(),
-        "rank of typing among the use cases (1 is commonest)": use_cases.rank(ascending=False)["typing"],
+        "rank of typing among the use cases (1 is commonest)": _ranks(-use_cases)["typing"],
     })  # fmt: skip
 
 
 def figure4(tallies: pd.DataFrame) -> Claims:
-    """From a sweep over `missed_limit`."""
+    """Our side of the paper's claims on the limit on missed peaks.
+
+    Parameters
+    ----------
+    tallies : from a `sweep` over `missed_limit`.
+
+    Returns
+    -------
+    Our values by item and metric, for `Run.claims`. A metric names its unit.
+    """
     values: dict[str, Estimate | float] = {"chosen limit": knee(rates(tallies, "missed_limit"))}
-    bargains = []
+    saved_per_point = []
     for low, high in ((1, 3), (3, 6)):
         saved = change(tallies, "drop", "missed_limit", high, low)
         paid = change(tallies, "error", "missed_limit", low, high)
         values[f"fall in drop rate from limit {low} to {high} (points)"] = saved
         values[f"rise in HRV error from limit {low} to {high} (points)"] = paid
-        bargains.append(saved.value / (paid.value or np.nan))
-    ratio = bargains[0] / (bargains[1] or np.nan)
+        saved_per_point.append(saved.value / (paid.value or np.nan))
+    ratio = saved_per_point[0] / (saved_per_point[1] or np.nan)
     values["drop rate saved per point of error, limits 1-3 over limits 3-6"] = ratio
     return _item("Figure 4", values)
 
 
 def filling(tallies: pd.DataFrame) -> Claims:
-    """From `filling.deletion_trial`."""
+    """Our side of the paper's claims on the filling of gaps.
+
+    Parameters
+    ----------
+    tallies : from `deletion_trial`.
+
+    Returns
+    -------
+    Our values by item and metric, for `Run.claims`. A metric names its unit.
+    """
     nine = tallies[tallies["measures"] == "all nine"]
     short, pchip = nine[nine["deleted"] <= 3], nine[nine["treatment"] == "pchip"]
     linear, gap = (change(short, "error", "treatment", "pchip", rival) for rival in ("linear", "gap"))
@@ -68,21 +96,39 @@ def filling(tallies: pd.DataFrame) -> Claims:
 
 
 def figure5(tallies: pd.DataFrame) -> Claims:
-    """From a sweep over every `calibration`."""
+    """Our side of the paper's claims on the calibration.
+
+    Parameters
+    ----------
+    tallies : from a `sweep` over every `calibration`.
+
+    Returns
+    -------
+    Our values by item and metric, for `Run.claims`. A metric names its unit.
+    """
     values: dict[str, Estimate | float] = {}
     for rate, words in (("error", "HRV error"), ("drop", "drop rate")):
         for name in ("unified", "by_case", "personal"):
             values[f"{words}, {name.replace('_', ' ')} (%)"] = estimate(
                 tallies[tallies["calibration"] == name], rate
             )
-        ranks = rates(tallies, "calibration")[f"{rate}_pct"].rank()
+        ranks = _ranks(rates(tallies, "calibration")[f"{rate}_pct"])
         values[f"rank of 'both' by {words} (1 is best)"] = ranks["both"]
         values[f"rank of 'unified' by {words} (4 is worst)"] = ranks["unified"]
     return _item("Figure 5", values)
 
 
 def figure6(tallies: pd.DataFrame) -> Claims:
-    """From a sweep over `coefficient`."""
+    """Our side of the paper's claims on the threshold's coefficient.
+
+    Parameters
+    ----------
+    tallies : from a `sweep` over `coefficient`.
+
+    Returns
+    -------
+    Our values by item and metric, for `Run.claims`. A metric names its unit.
+    """
     return _item("Figure 6", {
         "coefficient with the least HRV error": least_error_at(tallies, "coefficient"),
         "fall in drop rate from 0.3 to 0.6 (points)": change(tallies, "drop", "coefficient", 0.6, 0.3),
@@ -93,15 +139,24 @@ def figure6(tallies: pd.DataFrame) -> Claims:
 
 
 def figure7(visibility: pd.DataFrame) -> Claims:
-    """From `Evaluation.visibility`."""
+    """Our side of the paper's claims on visible beats.
+
+    Parameters
+    ----------
+    visibility : `Evaluation.visibility`.
+
+    Returns
+    -------
+    Our values by item and metric, for `Run.claims`. A metric names its unit.
+    """
     table = visibility.pivot(index="record", columns="use_case", values="visible_pct")
     landscape, worst = table[_LANDSCAPE], visibility.pivot(index="record", columns="use_case", values="worst")
     values = {
         "visible beats, holding still (%)": bootstrap(table[list(HOLDS)]),
         "visible beats, portrait texting (%)": bootstrap(table["portrait_texting"]),
         "visible beats, call (%)": bootstrap(table["call"]),
-        "visible beats, worst landscape case (%)": bootstrap(table[landscape.mean().idxmin()]),
-        "visible beats, best landscape case (%)": bootstrap(table[landscape.mean().idxmax()]),
+        "visible beats, worst landscape case (%)": bootstrap(table[_highest(-landscape.mean())]),
+        "visible beats, best landscape case (%)": bootstrap(table[_highest(landscape.mean())]),
         "least SD over people in a landscape case (points)": landscape.std().min(),
         "greatest SD over people in a landscape case (points)": landscape.std().max(),
         "visible beats, landscape without the worst people (%)": landscape[~worst].stack().mean(),
@@ -117,11 +172,22 @@ def figure7(visibility: pd.DataFrame) -> Claims:
 
 
 def detection(counts: pd.DataFrame, tallies: pd.DataFrame) -> Claims:
-    """From `Evaluation.counts` and `.tallies`."""
+    """Our side of the paper's claims on detection and drop rates.
+
+    Parameters
+    ----------
+    counts, tallies : those tables of an `Evaluation`.
+
+    Returns
+    -------
+    Our values by item and metric, for `Run.claims`. A metric names its unit.
+    """
     kept, landscape = counts[counts["scope"] == accuracy.KEPT], _of(tallies, *_LANDSCAPE)
     gaming = accuracy.detection(_of(kept, _HIGH))
-    worst = rates(landscape, "record")["drop_pct"].nlargest(4).index
-    others = landscape[~landscape["record"].isin(worst)]
+    drop_pct = rates(landscape, "record")["drop_pct"]
+    for _ in range(min(_WORST_PEOPLE, len(drop_pct))):
+        drop_pct = drop_pct.drop(_highest(drop_pct))
+    others = landscape[landscape["record"].isin(drop_pct.index)]
     return _item("Section 4.3.2", {
         **{f"{name} (%)": value for name, value in accuracy.detection(kept).items()},
         **{f"{name}, high-interaction game (%)": gaming[name] for name in ("Se", "PPV")},
@@ -135,7 +201,17 @@ def detection(counts: pd.DataFrame, tallies: pd.DataFrame) -> Claims:
 
 
 def figure8(tallies: pd.DataFrame, by_measure: pd.DataFrame) -> Claims:
-    """From `Evaluation.tallies` and `accuracy.error_table`."""
+    """Our side of the paper's claims on the error of HRV.
+
+    Parameters
+    ----------
+    tallies : `Evaluation.tallies`.
+    by_measure : from `errors_by_measure`.
+
+    Returns
+    -------
+    Our values by item and metric, for `Run.claims`. A metric names its unit.
+    """
     mean, by_use_case = by_measure["mean_pct"], rates(tallies, "use_case")["error_pct"]
     harder = change(tallies, "drop", "use_case", _LOW, _HIGH)
     return _item("Figure 8a", {
@@ -154,7 +230,16 @@ def figure8(tallies: pd.DataFrame, by_measure: pd.DataFrame) -> Claims:
 
 
 def table3(table: pd.DataFrame) -> Claims:
-    """From `accuracy.correlation_table`."""
+    """Our side of the paper's claims on correlation with the true HRV.
+
+    Parameters
+    ----------
+    table : from `correlation_table`.
+
+    Returns
+    -------
+    Our values by item and metric, for `Run.claims`. A metric names its unit.
+    """
     metrics = {
         "correlation": "correlation, {}",
         "sd": "SD of the correlation, {}",
@@ -169,9 +254,30 @@ def table3(table: pd.DataFrame) -> Claims:
 
 
 def sampling_rate(tallies: pd.DataFrame) -> Claims:
-    """From a sweep over `fs` and `sub_sample`."""
+    """Our side of the paper's claims on the sampling rate.
+
+    Parameters
+    ----------
+    tallies : from a `sweep` over `fs` and `sub_sample`.
+
+    Returns
+    -------
+    Our values by item and metric, for `Run.claims`. A metric names its unit.
+    """
     cost = change(tallies[~tallies["sub_sample"]], "error", "fs", 500, 125)
     return {("Section 3.1", "HRV error at 125 Hz less that at 500 Hz (points)"): cost}
+
+
+def _highest(values: pd.Series) -> str:
+    """The label of the highest value, and the first such label in a tie."""
+    return values.index[first_best(values)]
+
+
+def _ranks(values: pd.Series) -> pd.Series:
+    """From 1 for the lowest. Values that differ only by rounding share their mean rank."""
+    column = values.to_numpy(float)[:, None]
+    first_equal = np.isclose(column, column.T, rtol=TIE, atol=0, equal_nan=True).argmax(axis=1)
+    return values.iloc[first_equal].set_axis(values.index).rank()
 
 
 def _item(item: str, values: dict[str, Estimate | float]) -> Claims:

@@ -14,10 +14,15 @@ from ecgbench.data.recording import Annotations
 from ecgbench.data.sets import load_record
 from ecgbench.data.simulator import simulate
 from ecgbench.errors import InputError, unknown
-from ecgbench.papers.kwon2016.noise import FS, Noise, check_bursts
+from ecgbench.papers.kwon2016.noise import FS, RECIPE, Noise, check_bursts
 from ecgbench.qrs.refine import beat_times
 from ecgbench.qrs.sinabro import calibrate, preprocess
 
+# In sinus rhythm, and as many as the paper had people.
+RECORDS = (
+    *(f"mitdb/{number}" for number in (100, 101, 103, 112, 113, 115, 117, 121, 122, 123)),
+    *(f"svdb/{number}" for number in (807, 827, 846, 858)),
+)
 POSTURES = ("portrait", "landscape", "call")
 USE_CASES = {  # and the posture of each
     "call": "call",
@@ -29,7 +34,7 @@ USE_CASES = {  # and the posture of each
 HOLDS = {f"hold_{posture}": posture for posture in POSTURES}  # the calibrations, which come first
 HOLD_S, USE_CASE_S, PEOPLE = 30, 300, 14
 _STAND_INS, _STAND_IN_USE_CASE_S = 5, 120
-_VISIBLE_R, _VISIBLE_S = 0.75, 0.1
+_VISIBLE_R, _VISIBLE_S = 0.75, 0.1  # noise this high and this near hides a beat
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +52,17 @@ class Take:
         return len(self.clean) / FS
 
     def mix(self, muscle_noise: float, fs: float = FS) -> Floats:
-        """What the phone case records."""
+        """What the phone case records.
+
+        Parameters
+        ----------
+        muscle_noise : steady noise, as band-passed RMS in R waves.
+        fs : the sampling rate in Hz.
+
+        Returns
+        -------
+        The ECG with its noise, in mV.
+        """
         return resample(self.clean + self.motion + muscle_noise * self.muscle, FS, fs)
 
     def visible(self, muscle_noise: float) -> Bools:
@@ -60,12 +75,23 @@ class Take:
 class Cohort:
     """The people and the noise recipe. Recordings are made on demand, so it is cheap to send to a worker.
 
-    With `simulated`, five simulated people with two-minute use cases stand in for `records`.
+    Parameters
+    ----------
+    records : ids of annotated records of 26.5 minutes or more, a person each; by default `RECORDS`.
+    recipe : a whole noise recipe, from `noise_recipe`.
+    seed : draws the noise.
+    simulated : let up to five simulated people, with two-minute use cases, stand in for `records`.
     """
 
     def __init__(
-        self, records: Sequence[str], recipe: Mapping[str, Any], seed: int = 0, *, simulated: bool = False
+        self,
+        records: Sequence[str] | None = None,
+        recipe: Mapping[str, Any] = RECIPE,
+        seed: int = 0,
+        *,
+        simulated: bool = False,
     ) -> None:
+        records = RECORDS if records is None else records
         if not records or len(set(records)) < len(records):
             raise InputError(f"the records are {list(records)}; name at least one, and each only once")
         _check(recipe)
@@ -82,13 +108,32 @@ class Cohort:
         return hash(self._recipe_text)
 
     def take(self, record: str, use_case: str) -> Take:
-        """One person in one of `USE_CASES` or `HOLDS`."""
+        """One recording of one person.
+
+        Parameters
+        ----------
+        record : one of `records`.
+        use_case : one of `USE_CASES`, or 'hold_' and a posture for the 30 s of calibration.
+
+        Returns
+        -------
+        A `Take`: the ECG and its noise in mV at 250 Hz, not yet mixed, and the `reference` beats.
+        """
         if record not in self.records:
             raise unknown("record", record, self.records)
         return _take(self, record, use_case)
 
     def normal_rr_ms(self, record: str) -> Floats:
-        """A person's normal-to-normal reference intervals, over all the use cases."""
+        """A person's normal-to-normal reference intervals, over all the use cases.
+
+        Parameters
+        ----------
+        record : one of `records`.
+
+        Returns
+        -------
+        The intervals in ms.
+        """
         beats = _source(record, self.use_case_s)[1]
         normal = (beats.classes == "N") & (beats.times_s > len(HOLDS) * HOLD_S)
         return 1000 * np.diff(beats.times_s)[normal[:-1] & normal[1:]]
@@ -108,7 +153,16 @@ class Cohort:
 
 
 def posture_of(use_case: str) -> str:
-    """How the phone is held, which picks the gain and the calibration."""
+    """How the phone is held, which picks the gain and the calibration.
+
+    Parameters
+    ----------
+    use_case : one of `USE_CASES` or `HOLDS`.
+
+    Returns
+    -------
+    'portrait', 'landscape' or 'call'.
+    """
     if use_case not in USE_CASES | HOLDS:
         raise unknown("use case", use_case, USE_CASES)
     return (USE_CASES | HOLDS)[use_case]

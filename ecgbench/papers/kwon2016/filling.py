@@ -24,13 +24,32 @@ _SPACING_S = 1.5 * WINDOW_S  # so that no window holds two gaps
 
 
 def deletion_trial(cohort: Cohort, run_lengths: Sequence[int]) -> pd.DataFrame:
-    """Tallies by `deleted`, `treatment` and `measures`, over the windows that hold one whole gap."""
+    """Delete runs of reference beats every 45 s, and score each way to treat the gaps.
+
+    Parameters
+    ----------
+    cohort : a `Cohort`.
+    run_lengths : how many beats in a row to delete.
+
+    Returns
+    -------
+    Tallies by `deleted`, `treatment` and `measures`, over the windows that hold one whole gap.
+    """
     people = parallel_map(partial(_person, cohort, list(dict.fromkeys(run_lengths))), cohort.records)
     return pd.DataFrame(itertools.chain(*people))
 
 
-def error_table(tallies: pd.DataFrame) -> pd.DataFrame:
-    """The error and its interval. `measured_pct` is the share of PCHIP's windows that get a value."""
+def deletion_errors(tallies: pd.DataFrame) -> pd.DataFrame:
+    """The HRV error for each group of measures, length of deletion and treatment.
+
+    Parameters
+    ----------
+    tallies : from `deletion_trial`.
+
+    Returns
+    -------
+    `error_pct` with its 95% interval, and `measured_pct`: the share of PCHIP's windows that get a value.
+    """
     by = ["measures", "deleted", "treatment"]
     windows = tallies.groupby(by, sort=False)["sinus"].sum()
     filled = windows.xs("pchip", level="treatment").reindex(windows.index.droplevel("treatment"))
@@ -39,7 +58,20 @@ def error_table(tallies: pd.DataFrame) -> pd.DataFrame:
 
 
 def treat(times_s: Floats, first: Ints, deleted: int, treatment: str, valid: ValidRange) -> Intervals:
-    """Delete `deleted` beats from each index in `first`, then fill the gaps or leave them as breaks."""
+    """Delete runs of beats, then fill the gaps or leave them as breaks.
+
+    Parameters
+    ----------
+    times_s : the true beats, in seconds.
+    first : the index of the first beat of each run to delete.
+    deleted : the number of beats in a run.
+    treatment : 'pchip', 'linear' or 'gap'.
+    valid : the valid RR range.
+
+    Returns
+    -------
+    The `Intervals` that result, in ms.
+    """
     left_s = np.delete(times_s, (first[:, None] + np.arange(deleted)).ravel())
     if treatment == "gap":
         return beat_intervals(left_s, gaps_s=np.column_stack([times_s[first], times_s[first]]))

@@ -14,60 +14,111 @@ from ecgbench.errors import unknown
 from ecgbench.hrv import repair
 from ecgbench.papers.kwon2016.cohort import POSTURES, Cohort, Take, posture_of
 from ecgbench.papers.kwon2016.noise import FS
-from ecgbench.papers.kwon2016.screen import screen_peaks
 from ecgbench.qrs import sinabro
 from ecgbench.qrs.refine import beat_times
 from ecgbench.qrs.table import detect_beats
 
 CALIBRATIONS = ("unified", "by_case", "personal", "both")
 WINDOW_S = 30
+# Our screen compares this much of each side of a peak with the median QRS.
+_QRS_HALF_WIDTH_S = 0.06
+_MOST_RESIDUAL = 0.5  # RMS of the difference, as a share of the median QRS's
+_RHYTHM_SDS = 2  # robust SDs of the successive differences, within which a peak is on time
 
 
 @dataclass(frozen=True)
 class Settings:
-    """One point of an experiment. The defaults are the paper's, where it gives one."""
+    """One point of an experiment. The defaults are the paper's, where it gives one.
+
+    Parameters
+    ----------
+    coefficient : the threshold, as a share of the R amplitude.
+    missed_limit : a window with more missed peaks in a row is dropped.
+    calibration : whose R amplitude sets the threshold; one of `CALIBRATIONS`.
+    smoothing_s : the length of the moving average, in seconds.
+    width_factor : a section wider than this many smoothed R waves is noise.
+    range_sds : a valid interval lies within this many SD of the mean.
+    range_from : the 'reference' beats, or the detected 'peaks', which is all that a device has.
+    detector : 'sinabro', or another method of `detect_beats` in place of the threshold and the width test.
+    screened : drop the peaks that our `screen_peaks` rejects.
+    sub_sample : time the beats between samples.
+    fs : the sampling rate in Hz.
+    muscle_noise : steady noise, as band-passed RMS in R waves.
+    """
 
     coefficient: float = sinabro.COEFFICIENT
     missed_limit: int = sinabro.MISSED_LIMIT
     calibration: str = "both"
     smoothing_s: float = sinabro.SMOOTHING_S
     width_factor: float = sinabro.WIDTH_FACTOR
-    range_sds: float = 1.96
-    range_from: str = "reference"  # or "peaks", which is all that a device has
-    detector: str = "sinabro"  # any other of `ecgbench.qrs.table` replaces the threshold and the width test
-    screened: bool = False  # ours: drop the peaks that `screen_peaks` distrusts
+    range_sds: float = repair.RANGE_SDS
+    range_from: str = "reference"
+    detector: str = "sinabro"
+    screened: bool = False
     sub_sample: bool = True
     fs: float = FS
-    muscle_noise: float = 0.02  # band-passed RMS, in R
+    muscle_noise: float = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """A recording and what became of it, from the peaks on."""
+    """A recording and what became of it, from the peaks on.
+
+    Parameters
+    ----------
+    take : the recording.
+    peaks_s : the detected peaks, in seconds.
+    valid : the valid RR range.
+    kept : which peaks the paper's Table 1 keeps.
+    beats : the beats after the interval split.
+    ends_s : the ends of the windows, in seconds.
+    missed : the longest run of missed peaks in each window.
+    """
 
     take: Take
     peaks_s: Floats
     valid: repair.ValidRange
-    kept: Bools  # of the peaks, by Table 1
+    kept: Bools
     beats: repair.Repaired
-    ends_s: Floats  # of the windows
-    missed: Floats  # the longest run of missed peaks in each window
+    ends_s: Floats
+    missed: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Thresholding:
-    """The steps before the peaks."""
+    """The steps before the peaks.
+
+    Parameters
+    ----------
+    settings : the `Settings` of the method.
+    filtered : the band-passed ECG, in mV.
+    calibration : the R wave that sets the threshold.
+    candidates : what is left of `filtered` above the threshold.
+    sections : where the smoothed candidates are above zero.
+    narrow : which sections pass the width test.
+    """
 
     settings: Settings
     filtered: Floats
     calibration: sinabro.Calibration
     candidates: Floats
     sections: sinabro.Sections
-    narrow: Bools  # of the sections, by the width test
+    narrow: Bools
 
 
 def trace(cohort: Cohort, record: str, use_case: str, settings: Settings) -> Trace:
-    """Find, correct and repair the beats of one recording. The limit on missed peaks plays no part yet."""
+    """Find, correct and repair the beats of one recording. The limit on missed peaks plays no part yet.
+
+    Parameters
+    ----------
+    cohort : a `Cohort`.
+    record, use_case : one of the cohort's `records`, and one of `USE_CASES`.
+    settings : the `Settings` of the method.
+
+    Returns
+    -------
+    A `Trace`: the peaks, the repaired beats, and the missed peaks of each window.
+    """
     take, peaks_s = cohort.take(record, use_case), _peaks_s(cohort, record, use_case, _for_peaks(settings))
     if settings.screened:
         peaks_s = peaks_s[screen_peaks(band_passed(cohort, record, use_case, settings), settings.fs, peaks_s)]
@@ -83,12 +134,34 @@ def trace(cohort: Cohort, record: str, use_case: str, settings: Settings) -> Tra
 
 
 def band_passed(cohort: Cohort, record: str, use_case: str, settings: Settings) -> Floats:
-    """The noisy recording after the 7–35 Hz filter."""
+    """The noisy recording after the 7–35 Hz filter.
+
+    Parameters
+    ----------
+    cohort : a `Cohort`.
+    record, use_case : one of the cohort's `records`, and one of `USE_CASES`.
+    settings : the `Settings` of the method.
+
+    Returns
+    -------
+    The signal in mV, at `settings.fs`.
+    """
     return _filtered(cohort, record, use_case, settings.muscle_noise, settings.fs)
 
 
 def threshold(cohort: Cohort, record: str, use_case: str, settings: Settings) -> Thresholding:
-    """Band-pass, low-amplitude threshold, smoothing and width test."""
+    """Band-pass, low-amplitude threshold, smoothing and width test.
+
+    Parameters
+    ----------
+    cohort : a `Cohort`.
+    record, use_case : one of the cohort's `records`, and one of `USE_CASES`.
+    settings : the `Settings` of the method.
+
+    Returns
+    -------
+    A `Thresholding`, with the result of each step.
+    """
     fs, smoothing_s = settings.fs, settings.smoothing_s
     filtered = band_passed(cohort, record, use_case, settings)
     calibration = _calibration(cohort, record, posture_of(use_case), settings)
@@ -99,14 +172,59 @@ def threshold(cohort: Cohort, record: str, use_case: str, settings: Settings) ->
 
 
 def r_amplitudes(cohort: Cohort) -> pd.DataFrame:
-    """What calibration measures: the band-passed R amplitude in mV, a row a person and a column a posture."""
+    """The band-passed R amplitudes that calibration measures.
+
+    Parameters
+    ----------
+    cohort : a `Cohort`.
+
+    Returns
+    -------
+    A table in mV, with a row a person and a column a posture.
+    """
     amplitudes = {how: [_hold(cohort, who, how, FS)[1] for who in cohort.records] for how in POSTURES}
     return pd.DataFrame(amplitudes, index=pd.Index(cohort.records, name="record"))
 
 
 def window_ends_s(take: Take) -> Floats:
-    """A window ends every second."""
+    """The ends of the 30 s windows, one every second.
+
+    Parameters
+    ----------
+    take : from `Cohort.take`.
+
+    Returns
+    -------
+    The times in seconds.
+    """
     return np.arange(WINDOW_S, take.duration_s + 0.5)
+
+
+def screen_peaks(filtered: Floats, fs: float, times_s: Floats) -> Bools:
+    """The peaks to trust for HRV: they look like the usual QRS, or fall where the rhythm predicts.
+
+    A mark that noise has moved by 30 ms still counts as a detection, but harms HRV more than a
+    missed beat does. `filtered` is the band-passed signal, in which most peaks must be clean.
+    """
+    if len(times_s) < 3:
+        return np.ones(len(times_s), dtype=bool)
+    lags = np.arange(-round(_QRS_HALF_WIDTH_S * fs), round(_QRS_HALF_WIDTH_S * fs) + 1)
+    shapes = np.interp(times_s[:, None] * fs + lags, np.arange(len(filtered)), filtered)
+    usual = np.median(shapes, axis=0)
+    # Not a correlation: after the band-pass any spike has the shape of a QRS, but seldom its size.
+    clean = np.linalg.norm(shapes - usual, axis=1) < _MOST_RESIDUAL * np.linalg.norm(usual)
+    return clean | _on_time(times_s, clean)
+
+
+def _on_time(times_s: Floats, clean: Bools) -> Bools:
+    """Whether both intervals of a peak are as near the nearby clean ones as those are to each other."""
+    rr_s, sure = np.diff(times_s), clean[:-1] & clean[1:]
+    steps_s = np.abs(np.diff(rr_s))[sure[:-1] & sure[1:]]
+    if not len(steps_s):
+        return np.zeros(len(times_s), dtype=bool)
+    expected_s = np.interp(times_s[1:], times_s[1:][sure], rr_s[sure])
+    fits = np.abs(rr_s - expected_s) < _RHYTHM_SDS * repair.MAD_TO_SD * np.median(steps_s)
+    return np.append(fits, False) & np.append(False, fits)
 
 
 def _for_peaks(settings: Settings) -> Settings:

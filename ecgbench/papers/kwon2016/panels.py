@@ -13,6 +13,20 @@ from ecgbench.papers.kwon2016.method import Settings, Trace, band_passed, thresh
 from ecgbench.papers.kwon2016.windows import compare
 from ecgbench.scoring.rates import percent
 
+# What a panel's reset button goes back to.
+PAPER_SETTINGS = {
+    name: getattr(Settings(), name)
+    for name in (
+        "detector",
+        "coefficient",
+        "calibration",
+        "smoothing_s",
+        "width_factor",
+        "range_sds",
+        "missed_limit",
+    )
+}
+
 
 def explore_threshold(
     cohort: Cohort,
@@ -26,7 +40,19 @@ def explore_threshold(
     calibration: str,
     muscle_noise: float,
 ) -> dict[str, float]:
-    """What the threshold lets through, in axes A, and what that does to the windows, in B."""
+    """What the threshold lets through, in axes A, and what that does to the windows, in B.
+
+    Parameters
+    ----------
+    cohort, settings : the notebook's.
+    axes : the panel's, by letter.
+    record, use_case, start_s : the recording, and the second from which to show it.
+    coefficient, calibration, muscle_noise : these replace the fields of `settings`.
+
+    Returns
+    -------
+    The recording's drop rate and HRV error in percent, and its counts of beats.
+    """
     settings = replace(settings, coefficient=coefficient, calibration=calibration, muscle_noise=muscle_noise)
     found = trace(cohort, record, use_case, settings)
     span = steps.stretch(found.take, start_s)
@@ -48,7 +74,19 @@ def explore_limit(
     coefficient: float,
     range_sds: float,
 ) -> dict[str, float]:
-    """The beats in axes A, the repaired intervals in B, and the windows that the limit keeps in C."""
+    """The beats in axes A, the repaired intervals in B, and the windows that the limit keeps in C.
+
+    Parameters
+    ----------
+    cohort, settings : the notebook's.
+    axes : the panel's, by letter.
+    record, use_case, start_s : the recording, and the second from which to show it.
+    missed_limit, coefficient, range_sds : these replace the fields of `settings`.
+
+    Returns
+    -------
+    The recording's drop rate and HRV error in percent, and its counts of beats.
+    """
     settings = replace(settings, missed_limit=missed_limit, coefficient=coefficient, range_sds=range_sds)
     found = trace(cohort, record, use_case, settings)
     filtered = band_passed(cohort, record, use_case, settings)
@@ -72,7 +110,20 @@ def explore_method(
     smoothing_s: float,
     width_factor: float,
 ) -> dict[str, float]:
-    """Either detector's beats in axes A, the intervals between its peaks in B, and the windows in C."""
+    """Either detector's beats in axes A, the intervals between its peaks in B, and the windows in C.
+
+    Parameters
+    ----------
+    cohort, settings : the notebook's.
+    axes : the panel's, by letter.
+    record, use_case, start_s : the recording, and the second from which to show it.
+    detector : 'sinabro', 'default' or 'default_screened'.
+    coefficient, smoothing_s, width_factor : these replace the fields of `settings`.
+
+    Returns
+    -------
+    The recording's drop rate and HRV error in percent, and its counts of beats.
+    """
     name, _, screened = detector.partition("_")
     settings = replace(settings, detector=name, screened=bool(screened))
     if detector == "sinabro":

@@ -33,13 +33,35 @@ TREATMENT_LOOKS = {"pchip": ("PCHIP", BLUE), "linear": ("linear", ORANGE), "gap"
 
 
 def stretch(take: Take, start_s: float, length_s: float = 12) -> Span:
-    """A stretch of time, moved back if it would pass the end of the recording."""
+    """A stretch of time, moved back if it would pass the end of the recording.
+
+    Parameters
+    ----------
+    take : from `Cohort.take`.
+    start_s, length_s : in seconds.
+
+    Returns
+    -------
+    Its start and end in seconds: the `span` of the figures.
+    """
     start_s = min(start_s, take.duration_s - length_s)
     return start_s, start_s + length_s
 
 
 def plot_use_cases(cohort: Cohort, record: str, use_cases: Sequence[str], muscle_noise: float) -> Figure:
-    """A minute of each use case, with the beats that noise hides shaded."""
+    """A minute of each use case, with the beats that noise hides shaded.
+
+    Parameters
+    ----------
+    cohort : a `Cohort`.
+    record : one of its `records`.
+    use_cases : some of `USE_CASES`.
+    muscle_noise : steady noise, as band-passed RMS in R waves.
+
+    Returns
+    -------
+    A Figure: a row a use case, in mV.
+    """
     figure, rows = subplots(len(use_cases), height=5.2, sharex=True, sharey=True)
     for axes, use_case in zip(rows, use_cases, strict=True):
         take = cohort.take(record, use_case)
@@ -54,7 +76,17 @@ def plot_use_cases(cohort: Cohort, record: str, use_cases: Sequence[str], muscle
 
 
 def plot_thresholding(steps: Thresholding, span: Span) -> Figure:
-    """The paper's Figure 3a and 3b."""
+    """The paper's Figure 3a and 3b.
+
+    Parameters
+    ----------
+    steps : from `threshold`.
+    span : the start and end to show, in seconds.
+
+    Returns
+    -------
+    A Figure: two rows, in mV.
+    """
     figure, (top, bottom) = subplots(2, height=4, sharex=True)
     draw_threshold(top, steps, span, "Band-pass and threshold")
     draw_sections(bottom, steps, span, "Smoothing and width test")
@@ -63,7 +95,17 @@ def plot_thresholding(steps: Thresholding, span: Span) -> Figure:
 
 
 def plot_coefficients(examples: Sequence[tuple[Thresholding, Trace]], span: Span) -> Figure:
-    """One stretch at several coefficients: what passes the threshold, and what has to be made up."""
+    """One stretch at several coefficients: what passes the threshold, and what has to be interpolated.
+
+    Parameters
+    ----------
+    examples : the results of `threshold` and `trace`, a pair for each coefficient.
+    span : the start and end to show, in seconds.
+
+    Returns
+    -------
+    A Figure: a row a coefficient, in mV.
+    """
     figure, _ = subplots(len(examples), height=1.5 * len(examples) + 0.5, sharex=True, sharey=True)
     for axes, (steps, found) in zip(figure.axes, examples, strict=True):
         draw_outcome(axes, steps, found, span, f"Coefficient {steps.settings.coefficient:g}")
@@ -74,7 +116,18 @@ def plot_coefficients(examples: Sequence[tuple[Thresholding, Trace]], span: Span
 
 
 def plot_repair(filtered: Floats, found: Trace, span: Span) -> Figure:
-    """From the peaks to the repaired series."""
+    """From the peaks to the repaired series.
+
+    Parameters
+    ----------
+    filtered : from `band_passed`, at 250 Hz.
+    found : from `trace`.
+    span : the start and end to show, in seconds.
+
+    Returns
+    -------
+    A Figure: the intervals in ms before and after, and the beats between them.
+    """
     figure, (top, middle, bottom) = subplots(3, height=5.4, sharex=True)
     draw_intervals(top, found, span, "Intervals between the peaks")
     draw_beats(middle, filtered, FS, found, span, "Beats after correction and split")
@@ -85,7 +138,18 @@ def plot_repair(filtered: Floats, found: Trace, span: Span) -> Figure:
 
 
 def plot_figure3(steps: Thresholding, found: Trace, span: Span) -> Figure:
-    """All five steps."""
+    """The paper's Figure 3: all five steps.
+
+    Parameters
+    ----------
+    steps : from `threshold`.
+    found : from `trace`.
+    span : the start and end to show, in seconds.
+
+    Returns
+    -------
+    A Figure: a row a step.
+    """
     figure, rows = subplots(5, height=7.6, sharex=True, ratios={"height_ratios": [3, 3, 3, 1, 3]})
     draw_threshold(rows[0], steps, span, "(a) Band-pass and threshold")
     draw_sections(rows[1], steps, span, "(b) Smoothing and width test")
@@ -105,7 +169,18 @@ def plot_figure3(steps: Thresholding, found: Trace, span: Span) -> Figure:
 
 
 def plot_windows(found: Trace, comparison: Comparison, limit: int) -> Figure:
-    """Why each window of a recording is kept or dropped, and the error of those kept."""
+    """Why each window of a recording is kept or dropped, and the error of those kept.
+
+    Parameters
+    ----------
+    found : from `trace`.
+    comparison : from `compare`.
+    limit : the most missed peaks in a row that a kept window may hold.
+
+    Returns
+    -------
+    A Figure: missed peaks above, and the error in percent below.
+    """
     figure, (top, bottom) = subplots(2, height=3.8, sharex=True)
     highest = max(2 * limit, 8)
     top.step(
@@ -123,7 +198,18 @@ def plot_windows(found: Trace, comparison: Comparison, limit: int) -> Figure:
 
 
 def plot_fillings(truth: Intervals, treated: Mapping[str, Intervals], span: Span) -> Figure:
-    """One deletion, and what each treatment makes of it."""
+    """One deletion, and what each treatment makes of it.
+
+    Parameters
+    ----------
+    truth : the intervals before the deletion.
+    treated : the result of `treat`, by treatment.
+    span : the start and end to show, in seconds.
+
+    Returns
+    -------
+    A Figure: the intervals in ms.
+    """
     figure, axes = subplots(height=2.8)
     near = (truth.times_s > span[0]) & (truth.times_s < span[1])
     axes.plot(

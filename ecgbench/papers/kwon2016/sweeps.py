@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecgbench.arrays import Floats
+from ecgbench.arrays import Floats, first_best
 from ecgbench.errors import InputError
 from ecgbench.hrv.intervals import beat_intervals
 from ecgbench.papers.kwon2016.cohort import USE_CASES, Cohort
@@ -27,7 +27,19 @@ RATES = {
 
 
 def sweep(cohort: Cohort, settings: Settings, grid: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
-    """Tallies for each person, use case and point of `grid`, whose keys are fields of `settings`."""
+    """Run the method on the whole cohort, at every combination of some settings.
+
+    Parameters
+    ----------
+    cohort : a `Cohort`.
+    settings : the `Settings` of the method.
+    grid : the values to try for some fields of `settings`, such as `{"coefficient": [0.4, 0.6]}`.
+
+    Returns
+    -------
+    The tallies: counts of windows and sums of their errors, in a row for each person, use case and point
+    of the grid. `rates` and `summarise` turn them into percentages.
+    """
     for name, values in grid.items():
         if not len(values):
             raise InputError(f"there is no {name} to sweep over; give at least one value")
@@ -38,7 +50,17 @@ def sweep(cohort: Cohort, settings: Settings, grid: Mapping[str, Sequence[Any]])
 
 
 def rates(tallies: pd.DataFrame, by: str | list[str]) -> pd.DataFrame:
-    """`drop_pct`, `error_pct` and `error_with_ectopic_pct` over the pooled windows of each group."""
+    """The drop rate and the HRV error, over the pooled windows of each group.
+
+    Parameters
+    ----------
+    tallies : from `sweep`.
+    by : the column or columns to group by.
+
+    Returns
+    -------
+    A row a group, with `drop_pct`, `error_pct` and `error_with_ectopic_pct`.
+    """
     totals = tallies.groupby(by, sort=False)[[name for pair in RATES.values() for name in pair]].sum()
     return pd.DataFrame({f"{rate}_pct": percent(totals[a], totals[b]) for rate, (a, b) in RATES.items()})
 
@@ -46,7 +68,18 @@ def rates(tallies: pd.DataFrame, by: str | list[str]) -> pd.DataFrame:
 def summarise(
     tallies: pd.DataFrame, by: str | list[str], which: Sequence[str] = ("drop", "error")
 ) -> pd.DataFrame:
-    """`rates`, with 95% intervals over people beside the rates in `which`."""
+    """`rates`, with 95% intervals over people.
+
+    Parameters
+    ----------
+    tallies : from `sweep`.
+    by : the column or columns to group by.
+    which : the rates that get an interval.
+
+    Returns
+    -------
+    The table of `rates`, with columns such as `drop_low` and `drop_high`, all in percent.
+    """
     table, groups = rates(tallies, by), [group for _, group in tallies.groupby(by, sort=False)]
     for rate in which:
         position = table.columns.get_loc(f"{rate}_pct") + 1
@@ -62,7 +95,19 @@ def estimate(tallies: pd.DataFrame, rate: str) -> Estimate:
 
 
 def change(tallies: pd.DataFrame, rate: str, by: str, start: Any, end: Any) -> Estimate:
-    """A rate where `by` is `end`, less that at `start`, paired by person. NaN if either was not run."""
+    """A rate where `by` is `end`, less that at `start`, paired by person. NaN if either was not run.
+
+    Parameters
+    ----------
+    tallies : from `sweep`.
+    rate : 'drop', 'error' or 'error_with_ectopic'.
+    by : the setting that changes.
+    start, end : two of its values.
+
+    Returns
+    -------
+    An `Estimate` in percentage points: `value`, and the 95% interval from `low` to `high`.
+    """
     before, after = (_by_person(tallies[tallies[by] == value], rate) for value in (start, end))
     if before.empty or after.empty:
         return Estimate(np.nan)
@@ -72,13 +117,23 @@ def change(tallies: pd.DataFrame, rate: str, by: str, start: Any, end: Any) -> E
 
 
 def least_error_at(tallies: pd.DataFrame, by: str) -> Estimate:
-    """The value of `by` with the least error, and how far it moves when people are resampled."""
+    """The value of `by` with the least error, and how far it moves when people are resampled.
+
+    Parameters
+    ----------
+    tallies : from `sweep`.
+    by : the setting that was swept.
+
+    Returns
+    -------
+    An `Estimate` in that setting's unit. Of values that tie, it takes the lowest.
+    """
     table = tallies.pivot_table(RATES["error"], "record", by, aggfunc="sum")
     parts, wholes = (table[name] for name in RATES["error"])
 
     def least(rows: Floats) -> float:
         errors = percent(*np.split(rows.sum(axis=0), 2))
-        return parts.columns[np.nanargmin(errors)] if np.isfinite(errors).any() else np.nan
+        return parts.columns[first_best(-errors)] if np.isfinite(errors).any() else np.nan
 
     return bootstrap(np.hstack([parts, wholes]), least)
 
@@ -90,7 +145,9 @@ def knee(table: pd.DataFrame) -> Any:
         return np.nan
     offsets = curve - curve.iloc[0]
     drop, error = offsets.iloc[-1]
-    return (offsets["drop_pct"] * error - offsets["error_pct"] * drop).idxmin()
+    below_chord = offsets["error_pct"] * drop - offsets["drop_pct"] * error
+    # The chord's ends score 0, and a relative tolerance needs a scale for points that tie with them.
+    return curve.index[first_best(below_chord + abs(drop * error))]
 
 
 def _by_person(tallies: pd.DataFrame, rate: str) -> pd.DataFrame:

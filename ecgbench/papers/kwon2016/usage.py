@@ -19,7 +19,16 @@ _HABITS = {"call": (5, 70), "typing": (40, 12), "landscape": (4, 90), "one_hand"
 
 
 def read_usage(path: str | Path) -> pd.DataFrame:
-    """A CSV with a row an episode: `person`, `start` and `end` (ISO 8601), and `use_case`."""
+    """Read a log of phone use.
+
+    Parameters
+    ----------
+    path : a CSV with a row an episode: `person`, `start` and `end` (ISO 8601), and `use_case`.
+
+    Returns
+    -------
+    A table of these columns, with times in UTC and without repeated rows.
+    """
     text = _read_text_table(Path(path))
     times = {
         name: pd.to_datetime(text[name], format="ISO8601", errors="coerce", utc=True)
@@ -38,12 +47,22 @@ def read_usage(path: str | Path) -> pd.DataFrame:
 
 
 def simulate_usage(seed: int = 0, people: int = 14, days: int = 6) -> pd.DataFrame:
-    """A made-up log like `read_usage`'s. It shows the analysis, and is evidence of nothing."""
+    """A made-up log like `read_usage`'s. It shows the analysis, and is evidence of nothing.
+
+    Parameters
+    ----------
+    seed : draws the episodes.
+    people, days : the size of the log.
+
+    Returns
+    -------
+    A row an episode, with `person`, `start`, `end` and `use_case`.
+    """
     rng, parts = np.random.default_rng(seed), []
     for person in range(people):
-        keenness = rng.lognormal(0, 0.5)
+        activity = rng.lognormal(0, 0.5)
         for use_case, (per_day, median_s) in _HABITS.items():
-            count = rng.poisson(keenness * per_day * days)
+            count = rng.poisson(activity * per_day * days)
             start_s = 86_400 * rng.integers(days, size=count) + 3600 * rng.uniform(8, 22, count)
             end_s = start_s + median_s * rng.lognormal(0, 1, count)
             start, end = (
@@ -56,9 +75,17 @@ def simulate_usage(seed: int = 0, people: int = 14, days: int = 6) -> pd.DataFra
 
 
 def opportunities(log: pd.DataFrame) -> pd.DataFrame:
-    """Episodes a day with two points of contact: a row for each person and use case, a column a duration.
+    """Count the episodes with two points of contact.
 
     A person's days run from their first entry to their last, rounded up.
+
+    Parameters
+    ----------
+    log : from `read_usage` or `simulate_usage`.
+
+    Returns
+    -------
+    Episodes a day, with a row for each person and use case, and a column for each range of durations.
     """
     people = log.groupby("person")
     days = np.ceil((people["end"].max() - people["start"].min()) / pd.Timedelta(days=1)).clip(lower=1)
@@ -71,22 +98,31 @@ def opportunities(log: pd.DataFrame) -> pd.DataFrame:
 
 
 def by_use_case(per_day: pd.DataFrame) -> pd.DataFrame:
-    """The mean over people, beside the electrodes that the middleware selects."""
+    """The mean over people, beside the electrodes that the middleware selects.
+
+    Parameters
+    ----------
+    per_day : from `opportunities`.
+
+    Returns
+    -------
+    Episodes a day, with a row a use case.
+    """
     table = per_day.groupby("use_case", sort=False).mean()
     table.insert(0, "electrodes", table.index.map(ELECTRODES))
     return table
 
 
 def _read_text_table(path: Path) -> pd.DataFrame:
-    mend, text = f"give a CSV with the columns {', '.join(_COLUMNS)}", read_text(path)
+    advice, text = f"give a CSV with the columns {', '.join(_COLUMNS)}", read_text(path)
     separator = max(",;\t", key=text.partition("\n")[0].count)
     try:
         table = pd.read_csv(io.StringIO(text), sep=separator, dtype=str, na_filter=False, index_col=False)
     except ValueError as error:
-        raise InputError(f"cannot read the usage log {path} ({str(error).strip()}); {mend}") from error
+        raise InputError(f"cannot read the usage log {path} ({str(error).strip()}); {advice}") from error
     table.columns = table.columns.str.strip().str.lower()
     if missing := [name for name in _COLUMNS if name not in table]:
-        raise InputError(f"the usage log {path} has no column {missing[0]!r}; {mend}")
+        raise InputError(f"the usage log {path} has no column {missing[0]!r}; {advice}")
     if table.empty:
         raise InputError(f"the usage log {path} has no episodes; add a row for each")
     return table[_COLUMNS].apply(lambda column: column.str.strip())

@@ -60,7 +60,17 @@ class Comparison:
 
 
 def compare(take: Take, intervals: Intervals) -> Comparison:
-    """The HRV of `intervals` beside the reference's, in each window of a recording."""
+    """The HRV of `intervals` beside the reference's, in each window of a recording.
+
+    Parameters
+    ----------
+    take : from `Cohort.take`.
+    intervals : from `beat_intervals`.
+
+    Returns
+    -------
+    A `Comparison`, whose `errors_pct` has a row a window and a column a measure.
+    """
     return Comparison(_measures(intervals, window_ends_s(take)), *_reference(take))
 
 
