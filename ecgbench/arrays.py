@@ -64,13 +64,23 @@ def first_best(scores: ArrayLike, axis: int = -1) -> Any:
 
 def bridge_gaps(signal: ArrayLike) -> Floats:
     """A float copy with straight lines across missing samples, so that filters can pass over them."""
-    samples = np.array(signal, dtype=float)
+    samples = np.array(signal, dtype=float, order="C")
     missing = ~np.isfinite(samples)
     if missing.all():
         return np.zeros_like(samples)
     if missing.any():
-        samples[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), samples[~missing])
+        bridge_in_place(samples.reshape(-1), runs(missing.reshape(-1)))
     return samples
+
+
+def bridge_in_place(samples: Floats, gaps: Ints) -> None:
+    """Draw a straight line across each gap, a row of start and stop. A gap at an end is held level."""
+    starts, stops = gaps.T
+    lengths = stops - starts
+    missing = np.repeat(stops - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
+    edges = np.column_stack([starts - 1, stops]).ravel()
+    edges = edges[(edges >= 0) & (edges < len(samples))]
+    samples[missing] = np.interp(missing, edges, samples[edges])
 
 
 def band_pass(signal: ArrayLike, fs: float, low_hz: float, high_hz: float, order: int = 2) -> Floats:

@@ -1,9 +1,5 @@
-seed: 0
+# Add your own as "my_module:function". xqrs takes most of the time.
 detectors: [default, pan_tompkins, sinabro, vfcdm, envelope, filter_bank, gelvez, xqrs, sleepecg, neurokit2]
 data_sets: [mitdb, svdb, nstdb]
-records: []
-detector: default
-record: nstdb/119e00
-start_s: 350
-noise: em
-noise_mv: 0.0
+records: []  # such as [mitdb/100]; empty for every record of the sets
+detector: default  # whose worst stretches are drawn

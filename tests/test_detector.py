@@ -14,6 +14,7 @@ from ecgbench.data.simulator import render, simulate
 from ecgbench.papers.miao2015.schedules import schedule
 from ecgbench.qrs.default import detector
 from ecgbench.qrs.refine import beat_times
+from ecgbench.qrs.table import DETECTORS
 
 FS = 250
 people = st.integers(0, 10_000)
@@ -221,6 +222,14 @@ def test_products_use_one_thread_and_the_callers_setting_returns(monkeypatch):
         before = threads()
         detect_beats(person(1)[0], FS)
         assert (seen, threads()) == ([{1}], before)
+
+
+@pytest.mark.parametrize("method", DETECTORS)
+def test_rounding_in_the_signal_moves_no_beat(method):
+    signal = simulate(60, 250, ventricular=0.1, noise_mv={"em": 0.2}).signal.astype(float).round(2)
+    nudged = signal * (1 + 1e-12 * np.random.default_rng(0).standard_normal(len(signal)))
+    beats = detect_beats(signal, 250, method)
+    assert len(beats) > 30 and np.array_equal(detect_beats(nudged, 250, method), beats)
 
 
 def test_detection_imports_nothing_heavy():

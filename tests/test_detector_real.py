@@ -11,7 +11,7 @@ from ecgbench.data.wfdb_files import import_wfdb
 from ecgbench.models import load_model
 from ecgbench.papers.beyond import leaderboard
 from ecgbench.scoring.ec57 import match_beats
-from ecgbench.training.detector_recipe import TRAINING_RECORDS
+from ecgbench.training.detector import TRAINING_RECORDS
 
 CHANGES = {
     "inverted counts": lambda x, fs: (np.rint(2048 - 200 * x).astype(np.int16), fs),

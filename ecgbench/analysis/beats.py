@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ecgbench.analysis.windows import mended
+from ecgbench.analysis.windows import bridge_short_holes
 from ecgbench.arrays import Bools, Floats, Ints, runs
 from ecgbench.beats.classifier import classify_beats
 from ecgbench.data.recording import Recording, RRList
@@ -13,13 +13,15 @@ from ecgbench.qrs.refine import beat_times
 from ecgbench.qrs.table import detect_beats
 from ecgbench.quality.model import ModelSource
 
-_SAME_BEAT_S, _WHOLE_BEAT_S = 0.12, 0.15
+_SAME_BEAT_S = 0.12  # marks in different leads that are closer than this belong to one beat
+_WHOLE_BEAT_S = 0.15  # a beat needs this much signal on each side
 _SHAPE_REACH_S, _SLOPE_S, _STEEP = 0.15, 0.02, 0.33  # a QRS covers over a third of its height in 20 ms
 _NEIGHBOURS = 5  # on each side of an interval, whose median is the usual one
 _SHORT, _LONG = 0.55, 1.7  # of the usual interval: a beat too many or too few lies beyond these
-_EARLY, _THEN_LATE = 0.8, 1.35
+_EARLY, _THEN_LATE = 0.8, 1.35  # a premature beat's interval over the usual one, and the next over its own
 _PAUSE_MS, _AFTER_T_S, _PIECE_S = 2000, 0.5, 0.1
-_CALM, _ALIVE = 0.6, 0.1  # a pause's greatest swing, of a beat's height, and least noise, of that around it
+_PAUSE_MOST_SWING = 0.6  # of a beat's height
+_PAUSE_LEAST_NOISE = 0.1  # of the noise around the beats nearby
 
 
 def find_beats(recording: Recording, windows: pd.DataFrame, method: str = "default") -> pd.DataFrame:
@@ -29,7 +31,7 @@ def find_beats(recording: Recording, windows: pd.DataFrame, method: str = "defau
     """
     found = [np.empty((0, 3))]
     for channel in np.unique(windows["channel"]):
-        signal = mended(recording.signals[channel], recording.fs)
+        signal = bridge_short_holes(recording.signals[channel], recording.fs)
         marks = detect_beats(signal, recording.fs, method)
         times_s = beat_times(signal, recording.fs, marks)
         found.append(np.column_stack([times_s, marks, np.full(len(marks), channel)]))
@@ -49,7 +51,7 @@ def label_beats(recording: Recording, beats: pd.DataFrame, model: ModelSource = 
     fs, classes, marks = recording.fs, np.full(len(beats), "Q"), beats["sample"].to_numpy()
     for channel in np.unique(beats["channel"][beats["usable"]]):
         own = (beats["usable"] & (beats["channel"] == channel)).to_numpy()
-        signal = mended(recording.signals[channel], fs)
+        signal = bridge_short_holes(recording.signals[channel], fs)
         if not own.all():
             signal = _blanked(signal, marks, ~own, copy=np.shares_memory(signal, recording.signals))
         found = classify_beats(signal, fs, marks[own], model)
@@ -108,7 +110,8 @@ def _is_pause(signal: Floats, fs: float, marks: Ints, k: int) -> bool:
     height = np.median(np.ptp(around[:, 2 * piece : 4 * piece], axis=1))
     pieces = inside[: len(inside) // piece * piece], around
     own, usual = (np.abs(np.diff(x.reshape(-1, piece), 2)).mean(axis=1) for x in pieces)
-    return bool(np.ptp(inside) < _CALM * height and np.median(own) > _ALIVE * np.percentile(usual, 25))
+    is_calm = np.ptp(inside) < _PAUSE_MOST_SWING * height
+    return bool(is_calm and np.median(own) > _PAUSE_LEAST_NOISE * np.percentile(usual, 25))
 
 
 def listed_beats(listing: RRList) -> pd.DataFrame:

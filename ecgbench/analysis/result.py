@@ -95,7 +95,7 @@ class Analysis:
         usable_pct, judged_s = self._usable_pct(), (self.windows["end_s"] - self.windows["start_s"]).sum()
         missing_s = self.recording.duration_s - judged_s if judged_s else np.diff(self.unusable_s).sum()
         unknown = (self.beats["activity"] == UNKNOWN).mean() if "activity" in self.beats else 0
-        unruled = ", ".join(sorted(set(self.beats.get("activity", ())) - {*LIMITS_BPM, UNKNOWN}))
+        without_limit = ", ".join(sorted(set(self.beats.get("activity", ())) - {*LIMITS_BPM, UNKNOWN}))
         is_blunt = isinstance(self.recording, Recording) and not has_qrs(self.recording, self.beats)
         warnings = [
             (is_blunt, "the beats are too blunt for an ECG: this may be a pulse wave, or the rate too low"),
@@ -103,12 +103,13 @@ class Analysis:
             (usable_pct < 50, f"only {usable_pct:.0f}% is usable, and the figures describe that part"),
             (normal < 0.8 * intervals, f"HRV rests on {normal} of {intervals} intervals, so it may mislead"),
             (unknown > 0.5, f"the motion file misses {unknown:.0%} of the beats; check both files' clocks"),
-            (unruled, f"only walking and running raise the tachycardia limit, and not {unruled}"),
+            (without_limit, f"only walking and running raise the tachycardia limit, and not {without_limit}"),
         ]
         return [text for applies, text in warnings if applies]
 
 
 def _shares(spans: pd.DataFrame, column: str) -> dict[str, float]:
     """The percentage of the spans' time that each value of a column has."""
-    lengths_s = (spans["end_s"] - spans["start_s"]).groupby(spans[column]).sum().sort_values(ascending=False)
+    lengths_s = (spans["end_s"] - spans["start_s"]).groupby(spans[column]).sum()
+    lengths_s = lengths_s.sort_values(ascending=False, kind="stable", key=lambda each: each.round(6))
     return {str(name): round(100 * length / lengths_s.sum(), 1) for name, length in lengths_s.items()}

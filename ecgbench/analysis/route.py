@@ -44,6 +44,16 @@ def analyze(
     -------
     An `Analysis`, with a `summary` of plain values and the tables `windows`, `beats` and `events`.
     Heart rate is from all usable intervals, and HRV from those between normal beats.
+
+    Examples
+    --------
+    >>> import ecgbench
+    >>> from ecgbench.data import simulate
+    >>> analysis = ecgbench.analyze(simulate(120, 250, hr_bpm=60))
+    >>> round(analysis["mean_hr_bpm"]), analysis["usable_pct"]
+    (60, 100.0)
+    >>> list(analysis.beats)
+    ['time_s', 'sample', 'channel', 'usable', 'class']
     """
     source = read(recording) if isinstance(recording, str | os.PathLike) else recording
     if not isinstance(source, Recording | RRList):

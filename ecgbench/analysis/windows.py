@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ecgbench.arrays import Floats, Ints, check_fs, runs
+from ecgbench.arrays import Floats, Ints, bridge_in_place, check_fs, runs
 from ecgbench.data.recording import Recording
 from ecgbench.quality.channels import best_channels
 from ecgbench.quality.model import USABLE, ModelSource
@@ -23,7 +23,7 @@ def judge_windows(recording: Recording, model: ModelSource = None) -> pd.DataFra
     fs = check_fs(recording.fs)
     cut = [span for start, stop in _stretches(recording) for span in _cut(start, stop, fs)]
     spans = np.array(cut, dtype=np.int64).reshape(-1, 2)
-    leads = (mended(signal, fs) for signal in recording.signals)  # one copy at a time
+    leads = (bridge_short_holes(signal, fs) for signal in recording.signals)  # one copy at a time
     channel, quality = best_channels(leads, fs, spans, model)
     times = {"start_s": spans[:, 0] / fs, "end_s": spans[:, 1] / fs}
     return pd.DataFrame(times | {"channel": channel, "quality": quality, "usable": quality >= USABLE})
@@ -36,18 +36,15 @@ def unusable_s(windows: pd.DataFrame, duration_s: float) -> Floats:
     return spans[spans[:, 1] > spans[:, 0]]
 
 
-def mended(signal: Floats, fs: float) -> Floats:
+def bridge_short_holes(signal: Floats, fs: float) -> Floats:
     """A lead with straight lines across its short holes. It is copied only if it has any."""
     holes = _missing(signal[None])
     inside = (holes[:, 0] > 0) & (holes[:, 1] < len(signal))
-    starts, stops = holes[inside & (holes[:, 1] - holes[:, 0] <= _longest_hole(fs))].T
-    if not len(starts):
+    short = holes[inside & (holes[:, 1] - holes[:, 0] <= _longest_hole(fs))]
+    if not len(short):
         return signal
-    lengths = stops - starts
-    missing = np.repeat(stops - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
-    edges = np.column_stack([starts - 1, stops]).ravel()
     whole = signal.copy()
-    whole[missing] = np.interp(missing, edges, signal[edges])
+    bridge_in_place(whole, short)
     return whole
 
 

@@ -22,7 +22,7 @@ def train_detector(
     """Train a model for detect_beats. It takes about three minutes."""
     from ecgbench.models import check_destination, load_model
     from ecgbench.readers import read_ecg
-    from ecgbench.training.detector_recipe import rebuild, train_on
+    from ecgbench.training.detector import rebuild, train_on
 
     check_destination(out, partial(load_model, "detector"))
     if records:

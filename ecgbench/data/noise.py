@@ -27,6 +27,16 @@ def simulate_noise(kind: str, samples: int, fs: float, rng: np.random.Generator)
     return noise[:samples] / noise.std()
 
 
+def add_noise(signals: Floats, fs: float, kind: str, rms: float, seed: int) -> Floats:
+    """The signals plus simulated noise of one kind, the same in each row. `rms` is in their unit."""
+    return signals + rms * simulate_noise(kind, signals.shape[-1], fs, np.random.default_rng(seed))
+
+
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    """A number between `low` and `high` whose logarithm is uniform."""
+    return low * (high / low) ** rng.random()
+
+
 def _coloured(samples: int, fs: float, low_hz: float, high_hz: float, rng: np.random.Generator) -> Floats:
     return _shaped(rng.standard_normal(samples), fs, low_hz, high_hz)
 

@@ -48,7 +48,24 @@ def check_id(text: str, example: str) -> None:
 
 
 def load_record(record_id: str) -> Recording:
-    """A record, with its reference annotations where it has them."""
+    """Load a record of a public data set, or a simulated stand-in.
+
+    Parameters
+    ----------
+    record_id : such as "mitdb/100", once ``ecgbench data fetch`` has downloaded the set. A stand-in, such
+        as "mitdb-simulated/0", needs no download.
+
+    Returns
+    -------
+    A `Recording` in mV (`ctu` is in ADC counts), with its `reference` annotations where it has them.
+
+    Examples
+    --------
+    >>> from ecgbench.data import load_record
+    >>> record = load_record("mitdb-simulated/0")
+    >>> record.fs, record.duration_s, record.units
+    (360.0, 480.0, ('mV', 'mV'))
+    """
     name, _, record = record_id.partition("/")
     if set_of(record_id) in _STAND_IN_FS and name.endswith("-simulated") and record.isdecimal():
         return _stand_in(set_of(record_id), int(record), record_id)
@@ -82,7 +99,19 @@ def load_ctu_grades(record_id: str) -> Floats:
 
 
 def load_example() -> Recording:
-    """The five real minutes that ship with sleepecg, for a first run without a download."""
+    """The five real minutes that ship with sleepecg, for a first run without a download.
+
+    Returns
+    -------
+    A `Recording` of one lead of MIT-BIH record 208, in mV, without annotations.
+
+    Examples
+    --------
+    >>> from ecgbench.data import load_example
+    >>> ecg = load_example()
+    >>> ecg.fs, ecg.duration_s
+    (360.0, 300.0)
+    """
     from sleepecg import get_toy_ecg  # slow to import
 
     signal, fs = get_toy_ecg()

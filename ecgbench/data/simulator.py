@@ -16,7 +16,8 @@ from ecgbench.errors import InputError
 
 QUIET_MV = {"bw": 0.03, "ma": 0.005}
 _SPAN_S = -0.35, 0.7  # every wave of a beat lies in this span
-_P, _T = 0, 4
+_P, _T = 0, 4  # places among the five waves
+_SHORTEST_RR_S = 0.24  # the ventricles cannot beat again before this
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +41,30 @@ def simulate(
     t_to_r: float | None = None,
     noise_mv: Mapping[str, float] = QUIET_MV,
 ) -> Recording:
-    """Sinus rhythm with LF and HF variability, in mV. The seed picks the person.
+    """Simulate an ECG: sinus rhythm with LF and HF variability, and perhaps premature beats.
 
-    `ventricular` and `supraventricular` are the chances that a premature beat follows a normal one.
-    `t_to_r` is the T wave's height over the R wave's. `noise_mv` is the RMS of `bw`, `ma` and `em`.
+    Parameters
+    ----------
+    duration_s, fs : its length in seconds, and its sampling rate in Hz.
+    seed : picks the person, the rhythm and the noise.
+    hr_bpm : the mean sinus rate. By default it is the person's resting rate, from 58 to 88.
+    ventricular, supraventricular : the chances that such a premature beat follows a normal one.
+    leads : how many leads.
+    t_to_r : the T wave's height over the R wave's. By default it is the person's own.
+    noise_mv : the RMS of baseline wander (`bw`), muscle noise (`ma`) and electrode motion (`em`).
+
+    Returns
+    -------
+    A `Recording` in mV, whose `reference` has each beat's true time and class.
+
+    Examples
+    --------
+    >>> from ecgbench.data import simulate
+    >>> ecg = simulate(60, 250, ventricular=0.2, leads=2)
+    >>> ecg.signals.shape
+    (2, 15000)
+    >>> sorted(set(ecg.reference.classes.tolist()))
+    ['N', 'V']
     """
     rng = np.random.default_rng([seed, 0])
     resting_bpm = rng.uniform(58, 88)
@@ -85,25 +106,30 @@ def render(
     return Recording(signals, fs, units=("mV",) * leads, name=f"simulated/{seed}", annotations=truth)
 
 
+def coupling_interval_s(rr_s: float, rng: np.random.Generator) -> float:
+    """How soon a premature beat follows a normal one: 58 to 76% of the sinus interval `rr_s`."""
+    return rng.uniform(0.58, 0.76) * rr_s
+
+
 def _rhythm(
     duration_s: float, hr_bpm: float, ventricular: float, supraventricular: float, rng: np.random.Generator
 ) -> tuple[Floats, Strings]:
     if not 15 <= hr_bpm <= 300:
         raise InputError(f"the simulated heart rate is {hr_bpm} bpm; give 15 to 300")
     mean_s = 60 / hr_bpm
-    # Several tones a band, so that the spectrum has humps. Variability fades as the rate rises.
+    # Several tones in each of VLF, LF and HF, so that the spectrum has humps.
     tones_hz = np.concatenate(
         [rng.uniform(0.005, 0.03, 3), rng.uniform(0.07, 0.12, 4), rng.uniform(0.2, 0.3, 4)]
     )
     depths = np.repeat(rng.uniform([0.008, 0.008, 0.006], [0.018, 0.02, 0.018]), [3, 4, 4])
-    depths *= min(mean_s / 0.85, 1)
+    depths *= min(mean_s / 0.85, 1)  # variability fades above 70 bpm
     phases = rng.uniform(0, 2 * np.pi, len(tones_hz))
     beats, time_s = [], rng.uniform(0.3, 0.6)
     while time_s < duration_s:
         beats.append((time_s, "N"))
         swing = float(depths @ np.sin(2 * np.pi * tones_hz * time_s + phases))
         rr_s = mean_s * (1 + swing + rng.normal(0, 0.004))
-        draw, early_s = rng.random(), max(rng.uniform(0.58, 0.76) * rr_s, 0.24)
+        draw, early_s = rng.random(), max(coupling_interval_s(rr_s, rng), _SHORTEST_RR_S)
         if draw < ventricular:  # the sinus node keeps its beat: a full compensatory pause
             beats.append((time_s + early_s, "V"))
             time_s += rr_s

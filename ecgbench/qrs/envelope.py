@@ -10,7 +10,7 @@ from ecgbench.qrs.offline import FS, detect_with, pick_peaks
 
 _BAND_HZ = (3, 20)
 _TRIANGLE_S = 0.08
-_SHARE = 0.4
+_SHARE = 0.4  # the threshold, as a share of the usual beat's height
 
 
 def detect(signal: Floats, fs: float) -> Ints:

@@ -7,11 +7,20 @@ import numpy as np
 from scipy.signal import find_peaks, firwin
 
 from ecgbench.arrays import Bools, Floats, Ints, band_pass
-from ecgbench.qrs.offline import FS, REFRACTORY_S, T_WAVE_S, beat_level, detect_with
+from ecgbench.qrs.offline import (
+    FS,
+    REFRACTORY_S,
+    T_WAVE_S,
+    T_WAVE_SHARE,
+    TALLEST_BEAT,
+    beat_level,
+    detect_with,
+)
 
 _BAND_HZ, _FILTER_S, _DECIMATION = 5.6, 0.25, 3
+# Thresholds on the detection strength, which runs from the noise level (0) to the signal level (1).
 _LAX, _STRICT, _SECOND_TEST, _IN_A_GAP = 0.08, 0.70, 0.30, 0.20
-_LONG_GAP, _HISTORY, _WAVE_SHARE = 1.5, 8, 0.5
+_LONG_GAP, _HISTORY = 1.5, 8  # a long gap is this many times the mean of this many intervals
 
 
 class _Levels:
@@ -100,4 +109,4 @@ def _refractory(times_s: Floats, heights: Floats) -> Floats:
 
 
 def _alike(height: float, other: float) -> bool:
-    return min(height, other) > _WAVE_SHARE * min(max(height, other), 1.5)
+    return min(height, other) > T_WAVE_SHARE * min(max(height, other), TALLEST_BEAT)

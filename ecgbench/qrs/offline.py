@@ -7,13 +7,17 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.signal import find_peaks
 
-from ecgbench.arrays import Floats, Ints, bridge_gaps, resample
+from ecgbench.arrays import Floats, Ints, bridge_gaps, first_best, resample
 from ecgbench.qrs.refine import beat_times
 
 FS = 125
 REFRACTORY_S, T_WAVE_S = 0.22, 0.38
 _BLOCK_S, _BLOCKS = 1.5, 9
 _LONG_GAP = 1.6  # of the usual interval
+_SEARCH_BACK_DIVISOR = 2.5  # of the threshold, in a long gap
+_P_WAVE_S = 0.3  # a peak this soon before a beat may be its P wave
+# A T wave is under this share of its beat's height, which counts as at most this many usual heights.
+T_WAVE_SHARE, TALLEST_BEAT = 0.5, 1.5
 
 
 def detect_with(find: Callable[[Floats], Floats], signal: Floats, fs: float) -> Ints:
@@ -41,12 +45,13 @@ def pick_peaks(feature: Floats, share: float) -> Floats:
     """Times of the peaks over a share of the beat level, less T waves; long gaps get a second look."""
     peaks = find_peaks(feature, distance=round(REFRACTORY_S * FS))[0]
     times_s, heights = peaks / FS, feature[peaks] / beat_level(feature, FS)[peaks]
-    heights[1:] *= ~((np.diff(times_s) < T_WAVE_S) & (heights[1:] < 0.5 * np.minimum(heights[:-1], 1.5)))
+    is_low = heights[1:] < T_WAVE_SHARE * np.minimum(heights[:-1], TALLEST_BEAT)
+    heights[1:] *= ~(is_low & (np.diff(times_s) < T_WAVE_S))
     beats = np.flatnonzero(heights > share)
     if len(beats) > 2:
         usual_s = median_filter(np.diff(times_s[beats]), 9, mode="mirror")
         for k in np.flatnonzero(np.diff(times_s[beats]) > _LONG_GAP * usual_s):
-            _search_back(times_s, heights, beats[k], beats[k + 1], usual_s[k], share / 2.5)
+            _search_back(times_s, heights, beats[k], beats[k + 1], usual_s[k], share / _SEARCH_BACK_DIVISOR)
     return times_s[heights > share]
 
 
@@ -59,8 +64,8 @@ def _search_back(
         first, last = gaps.pop()
         inside = np.arange(first + 1, last)
         inside = inside[(heights[inside] > least) & (times_s[inside] > times_s[first] + T_WAVE_S)]
-        inside = inside[times_s[inside] < times_s[last] - 0.3]  # not the next beat's P wave
+        inside = inside[times_s[inside] < times_s[last] - _P_WAVE_S]
         if len(inside) and times_s[last] - times_s[first] > _LONG_GAP * usual_s:
-            best = inside[heights[inside].argmax()]
+            best = inside[first_best(heights[inside])]
             heights[best] = np.inf
             gaps += pairwise((first, best, last))

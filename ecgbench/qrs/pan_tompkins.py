@@ -19,6 +19,11 @@ SHAPE_REACH_S = 0.222  # half of Gradl's 400 ms window, and the greatest lag of 
 _REFRACTORY_S, _T_WAVE_S, _LEARNING_S, _SILENCE_S = 0.2, 0.36, 2.0, 3.0
 _AHEAD_S = 0.225  # of integral after a peak; the band-passed signal then covers the beat's whole shape
 _HISTORY_S = 8.0  # how far search-back can reach
+# From the paper: a new peak's weight in a running level, and limits as shares of the mean RR interval.
+_PEAK_WEIGHT, _SEARCH_BACK_WEIGHT = 0.125, 0.25
+_RR_LOW, _RR_HIGH, _RR_MISSED = 0.92, 1.16, 1.66
+_LEAST_SIGNAL_TO_NOISE = 6  # in silence the signal level sinks no nearer than this to the noise
+_POLARITY_BEATS, _POLARITY_HYSTERESIS = 16, 0.25  # of the running mean that gives the usual polarity
 
 
 class Qrs(NamedTuple):
@@ -38,7 +43,7 @@ class _Peak(NamedTuple):
     integral: float
     band: float
     slope: float
-    lean: float  # from -1 for a downward complex to 1 for an upright one
+    polarity: float  # from -1 for a downward complex to 1 for an upright one
     gaps: int  # how many missing samples came before it
 
 
@@ -66,7 +71,7 @@ class PanTompkins:
         self._chain, self._bias = FilterChain(self.fs), steady_lobe / 3
         self._refractory, self._ahead = round(_REFRACTORY_S * fs), round(_AHEAD_S * fs)
         self._history, self._reach = round(_HISTORY_S * fs), round(INTEGRATOR_S * fs / 2)
-        self._lean, self._upright = 0.0, True
+        self._polarity, self._upright = 0.0, True
         self._stages = Stages(*np.zeros((3, self._history)))
         self._first = -self._history  # the sample at which the kept stages begin
         self._count = self._scanned = self._gaps = 0
@@ -111,11 +116,11 @@ class PanTompkins:
         top, bottom, slope = _lobes(band, self._stages.slope, at, self._reach)
         up, down = abs(band.item(top)), abs(band.item(bottom))
         heights = self._stages.integral.item(at), max(up, down), slope
-        lean = (up - down) / (up + down or 1)
-        return _Peak(at + first, top + first, bottom + first, *heights, lean, self._gaps + gaps)
+        polarity = (up - down) / (up + down or 1)
+        return _Peak(at + first, top + first, bottom + first, *heights, polarity, self._gaps + gaps)
 
     def _r(self, peak: _Peak) -> int:
-        return peak.top if peak.lean > (-self._bias if self._upright else self._bias) else peak.bottom
+        return peak.top if peak.polarity > (-self._bias if self._upright else self._bias) else peak.bottom
 
     def _consider(self, peak: _Peak) -> list[Qrs]:
         horizon = peak.at - self._history + self.fs
@@ -131,31 +136,32 @@ class PanTompkins:
             _Levels([p.integral for p in peaks], self._share),
             _Levels([p.band for p in peaks], self._share),
         )
-        self._lean = float(np.average([p.lean for p in peaks], weights=[p.integral for p in peaks]))
-        self._upright = self._lean >= 0
+        self._polarity = float(np.average([p.polarity for p in peaks], weights=[p.integral for p in peaks]))
+        self._upright = self._polarity >= 0
         return [beat for peak in peaks for beat in self._decide(peak, late=True)]
 
     def _decide(self, peak: _Peak, late: bool) -> list[Qrs]:
         if self._is_qrs(peak, self._scale):
-            return [self._accept(peak, 0.125, late)]
+            return [self._accept(peak, _PEAK_WEIGHT, late)]
         assert self._levels
         silent = self._last is not None and peak.at - self._last.at > _SILENCE_S * self.fs
         for levels, height in zip(self._levels, (peak.integral, peak.band), strict=True):
-            levels.noise += 0.125 * (height - levels.noise)
+            levels.noise += _PEAK_WEIGHT * (height - levels.noise)
             if silent:
-                levels.signal = min(max(levels.signal / 2, 6 * height), levels.signal)
-                levels.noise = min(levels.noise, levels.signal / 6)
+                levels.signal = min(max(levels.signal / 2, _LEAST_SIGNAL_TO_NOISE * height), levels.signal)
+                levels.noise = min(levels.noise, levels.signal / _LEAST_SIGNAL_TO_NOISE)
         self._passed.append(peak)
         return []
 
     def _search_back(self, now: _Peak) -> list[Qrs]:
         """When a beat is overdue, take the highest peak since the last that clears half the thresholds."""
         beats = []
-        while self._last and self._rr and now.at - self._last.at > 1.66 * sum(self._rr) / len(self._rr):
+        while self._last and self._rr and now.at - self._last.at > _RR_MISSED * sum(self._rr) / len(self._rr):
             candidates = [peak for peak in self._passed if self._is_qrs(peak, self._scale / 2)]
             if not candidates:
                 break
-            beats.append(self._accept(max(candidates, key=lambda peak: peak.integral), 0.25, late=True))
+            highest = max(candidates, key=lambda peak: peak.integral)
+            beats.append(self._accept(highest, _SEARCH_BACK_WEIGHT, late=True))
         return beats
 
     def _is_qrs(self, peak: _Peak, scale: float) -> bool:
@@ -179,9 +185,10 @@ class PanTompkins:
         if self._last and self._last.gaps == peak.gaps:
             self._rr.append(r - self._last_r)
             rr_ms, mean = 1000 * self._rr[-1] / self.fs, sum(self._rr) / len(self._rr)
-            self._scale = 1.0 if 0.92 * mean <= min(self._rr) and max(self._rr) <= 1.16 * mean else 0.5
-        self._lean += (peak.lean - self._lean) / 16
-        self._upright = self._lean > (-0.25 if self._upright else 0.25)
+            is_regular = _RR_LOW * mean <= min(self._rr) and max(self._rr) <= _RR_HIGH * mean
+            self._scale = 1.0 if is_regular else 0.5
+        self._polarity += (peak.polarity - self._polarity) / _POLARITY_BEATS
+        self._upright = self._polarity > (-_POLARITY_HYSTERESIS if self._upright else _POLARITY_HYSTERESIS)
         self._last, self._last_r = peak, r
         self._passed = [each for each in self._passed if each.at > peak.at]
         return Qrs(max(r, 0), rr_ms, self._width_ms(peak), self._shape(r), late)

@@ -16,7 +16,10 @@ _CUTOFF_HZ = 36.0  # keeps the QRS; 50 and 60 Hz hum lie in the stop band
 _BASELINE_REACH_S = 0.11
 _STEP_S = 0.004  # of the grid on which a peak is looked for
 _BLOCK_SAMPLES = 1 << 16
-_NEIGHBOURS, _ALIKE, _STICKINESS = 16, 0.25, 0.12
+_KAISER_BETA = 5  # of the low-pass filter's window
+# The vote between peak and trough: beats on each side, how near in balance a voter must be, and the bias
+# toward the recording's usual polarity.
+_NEIGHBOURS, _ALIKE, _POLARITY_BIAS = 16, 0.25, 0.12
 
 
 def beat_times(signal: ArrayLike, fs: float, beats: ArrayLike, reach_s: float = REACH_S) -> Floats:
@@ -54,12 +57,12 @@ def dominant_times(marks_s: Floats, deflections: Floats) -> Floats:
     """The marks, each moved to its peak or to its trough."""
     up, down, up_s, down_s = deflections.astype(float)
     balance = (up - down) / np.maximum(up + down, 1e-300)
-    return marks_s + np.where(_upright(balance, np.copysign(_STICKINESS, balance.sum())), up_s, down_s)
+    return marks_s + np.where(_upright(balance, np.copysign(_POLARITY_BIAS, balance.sum())), up_s, down_s)
 
 
 def low_pass(lags_s: Floats, fs: float) -> Floats:
     """Columns of weights that interpolate a signal without its hum, given each sample's lag."""
-    taper = np.i0(5 * np.sqrt(np.clip(1 - (lags_s / LOW_PASS_REACH_S) ** 2, 0, 1))) - 1
+    taper = np.i0(_KAISER_BETA * np.sqrt(np.clip(1 - (lags_s / LOW_PASS_REACH_S) ** 2, 0, 1))) - 1
     weights = np.sinc(2 * min(_CUTOFF_HZ, 0.4 * fs) * lags_s) * taper
     return weights / weights.sum(axis=0)
 

@@ -36,6 +36,17 @@ def detect_beats(
     Returns
     -------
     Sorted sample indices: integers, or floats with `subsample`.
+
+    Examples
+    --------
+    >>> import ecgbench
+    >>> from ecgbench.data import simulate
+    >>> ecg = simulate(30, 250, hr_bpm=60)
+    >>> beats = ecgbench.detect_beats(ecg.signal, ecg.fs)
+    >>> len(beats)
+    30
+    >>> bool(abs(beats / ecg.fs - ecg.reference.times_s).max() < 0.005)  # within 5 ms of the truth
+    True
     """
     if method not in DETECTORS:
         raise unknown("detector", method, DETECTORS)

@@ -9,7 +9,7 @@ from ecgbench.qrs.offline import FS, detect_with, pick_peaks
 _HALF_WIDTH_HZ = FS / 2 / 12 / 2  # twelve bands fill the spectrum
 _QRS_BANDS = (1, 2, 3, 4)  # counted from 0: 5 to 26 Hz
 _FILTER_S = 0.25
-_SHARE = 0.4
+_SHARE = 0.4  # the threshold, as a share of the usual beat's height
 
 
 def detect(signal: Floats, fs: float) -> Ints:

@@ -1,1 +1,6 @@
-"""Studies beyond the papers: the tour, the detector leaderboard and the learnt beat classes."""
+"""Studies beyond the papers. A notebook imports one of these modules, which offers all that it calls.
+
+- `tour`: the opening tour.
+- `leaderboard`: the detectors compared, with `leaderboard_figures` and `peers`.
+- `learnt_beats`: the learnt beat classes, with `beat_figures`.
+"""

@@ -1,4 +1,8 @@
-"""Scores any detectors on annotated records under the EC57 rules, for accuracy and for speed."""
+"""Scores any detectors on annotated records under the EC57 rules, for accuracy and for speed.
+
+This module offers all that the notebook calls. `leaderboard_figures` draws, and `peers` finds a detector by
+its name.
+"""
 
 import time
 from collections.abc import Sequence
@@ -10,19 +14,47 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from ecgbench.arrays import Floats, Ints
+from ecgbench.arrays import Ints
 from ecgbench.data.recording import Recording
 from ecgbench.data.sets import DS2, load_record, set_of
 from ecgbench.data.simulator import simulate
 from ecgbench.errors import InputError, unknown
-from ecgbench.papers.beyond.peers import PEERS, find_detector, is_installed
+from ecgbench.papers.beyond.leaderboard_figures import (
+    STRETCH_S,
+    explore,
+    plot_noise,
+    plot_speed,
+    plot_standings,
+    plot_steps,
+    plot_worst,
+)
+from ecgbench.papers.beyond.peers import PEERS, as_marks, find_detector, is_installed, marks_of
 from ecgbench.parallel import parallel_map
 from ecgbench.scoring.ec57 import match_beats
 from ecgbench.scoring.rates import gross_percent
-from ecgbench.training.detector_recipe import TRAINING_RECORDS
+from ecgbench.training.detector import TRAINING_RECORDS
 
-STRETCH_S = 10
-_SOON_S = 0.06
+__all__ = [
+    "by_noise",
+    "choose_records",
+    "entrants",
+    "evaluate",
+    "explore",
+    "f1_table",
+    "plot_noise",
+    "plot_speed",
+    "plot_standings",
+    "plot_steps",
+    "plot_worst",
+    "speeds",
+    "standings",
+    "targets",
+    "with_intervals",
+    "worst_stretches",
+]
+
+_REPEAT_UNDER_S = 0.06  # a detector is timed again only while its runs on a record total less
+_MARGIN_S = 1  # shown on each side of the errors in a worst stretch
 _HELD_OUT, _TRAINED_ON, _BOTH = "held out", "trained on", "both"
 # What the default detector must reach, and what it aims at.
 _F1_TARGETS_PCT = {
@@ -35,7 +67,17 @@ _SPEED_TARGETS = {"mitdb": (1.5, 4), "svdb": (1, 3)}
 
 
 def entrants(detectors: Sequence[str], focus: str = "default") -> list[str]:
-    """The detectors that are installed, each once. Every name must lead to one, and `focus` be among them."""
+    """Check the detectors' names, before any work is done.
+
+    Parameters
+    ----------
+    detectors : methods of `detect_beats`, "xqrs", "sleepecg", "neurokit2" or "my_module:function".
+    focus : the detector to be shown in detail, which must be "default" or among them.
+
+    Returns
+    -------
+    The names of those that are installed, each once.
+    """
     names = [name for name in dict.fromkeys(detectors) if is_installed(name)]
     if not names:
         raise InputError("there is no detector to score; name one in 'detectors', such as default")
@@ -47,7 +89,16 @@ def entrants(detectors: Sequence[str], focus: str = "default") -> list[str]:
 
 
 def choose_records(available: Sequence[str], wanted: Sequence[str]) -> list[str]:
-    """The wanted records, or all if none is named."""
+    """Check the choice of records.
+
+    Parameters
+    ----------
+    available, wanted : record ids, such as "mitdb/100".
+
+    Returns
+    -------
+    The wanted ids, each once, or all that are available if none is wanted.
+    """
     if not available:
         raise InputError("there are no records to score; name a set in 'data_sets', such as mitdb")
     if strange := [record for record in wanted if record not in available]:
@@ -56,18 +107,35 @@ def choose_records(available: Sequence[str], wanted: Sequence[str]) -> list[str]
 
 
 def evaluate(detectors: Sequence[str], records: Sequence[str]) -> pd.DataFrame:
-    """A row a detector and record. One that fails has its `error`, and has missed every beat."""
+    """Run each detector on the first lead of each record, and score it by EC57.
+
+    Parameters
+    ----------
+    detectors : from `entrants`.
+    records : ids of annotated records.
+
+    Returns
+    -------
+    A row a detector and record: the counts `tp`, `fp` and `fn`, the median `timing_ms`, `cpu_s`, and the
+    worst stretch. A detector that fails has its `error`, and has missed every beat.
+    """
     rows = parallel_map(partial(_score_record, tuple(detectors)), records, "records")
     return pd.DataFrame([row for record in rows for row in record])
 
 
-def marks_of(detector: str, signal: Floats, fs: float) -> Ints:
-    """A detector's answer as sorted sample indices. It gets a copy of the signal, which it may change."""
-    return _as_marks(find_detector(detector)(signal.copy(), fs), len(signal))
-
-
 def standings(scores: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
-    """Gross rates by group of records, best first, with 95% bootstrap intervals over the records."""
+    """Pool the scores over each group of records.
+
+    Parameters
+    ----------
+    scores : from `evaluate`.
+    seed : of the bootstrap over records.
+
+    Returns
+    -------
+    A row a group and detector, best first: `se_pct`, `ppv_pct` and `f1_pct`, each with its 95% interval
+    (such as `f1_low` and `f1_high`), and `timing_ms`.
+    """
     whole = scores[scores["record"].str.startswith("mitdb/")].assign(group="mitdb whole", split=_BOTH)
     groups = pd.concat([scores, whole]).groupby(["split", "group", "detector"], sort=False)
     keys = ["split", "group", "detector"]
@@ -78,7 +146,16 @@ def standings(scores: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
 
 
 def with_intervals(table: pd.DataFrame) -> pd.DataFrame:
-    """`standings` for reading: each rate with its interval, as text."""
+    """Format the standings for reading.
+
+    Parameters
+    ----------
+    table : from `standings`.
+
+    Returns
+    -------
+    Each rate in percent with its interval, as text, and the timing error in ms.
+    """
     shown = table[["group", "detector"]].copy()
     for name, title in (("se", "Se (%)"), ("ppv", "+P (%)"), ("f1", "F1 (%)")):
         shown[title] = [
@@ -89,13 +166,33 @@ def with_intervals(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def f1_table(table: pd.DataFrame, splits: Sequence[str]) -> pd.DataFrame:
-    """F1 from `standings`, with a row a detector, best first, and a column a group."""
+    """Rank the detectors by their mean F1 over the groups of records.
+
+    Parameters
+    ----------
+    table : from `standings`.
+    splits : which groups: any of "held out", "trained on" and "both".
+
+    Returns
+    -------
+    F1 in percent, with a row a detector, best first, and a column a group.
+    """
     wide = table[table["split"].isin(splits)].pivot(index="detector", columns="group", values="f1_pct")
-    return wide.loc[wide.mean(axis=1).sort_values(ascending=False).index]
+    means = wide.mean(axis=1).round(9)  # so that a tie goes by name, and not by rounding
+    return wide.loc[means.sort_values(ascending=False, kind="stable").index]
 
 
 def by_noise(scores: pd.DataFrame) -> pd.DataFrame:
-    """F1 on nstdb, with a row a detector and a column a signal-to-noise ratio in dB."""
+    """Pool the scores on nstdb by the level of noise.
+
+    Parameters
+    ----------
+    scores : from `evaluate`.
+
+    Returns
+    -------
+    F1 in percent, with a row a detector and a column a signal-to-noise ratio in dB.
+    """
     noisy = scores[scores["set"] == "nstdb"]
     sums = noisy.assign(snr_db=noisy["record"].map(_snr_db)).groupby(["detector", "snr_db"], sort=False)
     tp, fp, fn = (sums[name].sum() for name in ("tp", "fp", "fn"))
@@ -103,13 +200,32 @@ def by_noise(scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def speeds(scores: pd.DataFrame) -> pd.DataFrame:
-    """Millions of samples a second of one core, with a row a detector and a column a data set."""
+    """Each detector's speed on the records that it finished.
+
+    Parameters
+    ----------
+    scores : from `evaluate`.
+
+    Returns
+    -------
+    Millions of samples a second of one core, with a row a detector and a column a data set.
+    """
     sums = scores[scores["error"] == ""].groupby(["detector", "set"], sort=False)[["samples", "cpu_s"]].sum()
     return (sums["samples"] / sums["cpu_s"] / 1e6).unstack()
 
 
 def targets(table: pd.DataFrame, speed: pd.DataFrame) -> pd.DataFrame:
-    """The default detector beside the best peer, and beside the project's floors and aims."""
+    """The default detector beside the best peer, and beside the project's floors and aims.
+
+    Parameters
+    ----------
+    table : from `standings`.
+    speed : from `speeds`.
+
+    Returns
+    -------
+    A row a measure (F1 in percent, or speed over sleepecg's), with what was `reached`.
+    """
     f1 = f1_table(table, [_HELD_OUT, _BOTH]).reindex(["default", *PEERS])
     ratio = speed.reindex(["default", *PEERS])
     ratio /= ratio.loc["sleepecg"]
@@ -128,7 +244,17 @@ def targets(table: pd.DataFrame, speed: pd.DataFrame) -> pd.DataFrame:
 
 
 def worst_stretches(scores: pd.DataFrame, detector: str) -> pd.DataFrame:
-    """In each data set, the two records with most errors in one stretch."""
+    """In each data set, the two records with most errors in one 10 s stretch.
+
+    Parameters
+    ----------
+    scores : from `evaluate`.
+    detector : whose errors.
+
+    Returns
+    -------
+    A row a record: `record`, `split`, `worst_start_s` and `worst_errors`.
+    """
     own = scores[(scores["detector"] == detector) & (scores["error"] == "") & (scores["worst_errors"] > 0)]
     worst = own.sort_values("worst_errors", ascending=False, kind="stable").groupby("set").head(2)
     return worst.sort_values("set", kind="stable")[["record", "split", "worst_start_s", "worst_errors"]]
@@ -163,37 +289,30 @@ def _warm_up(name: str) -> None:
 
 
 def _timed(name: str, record: Recording) -> tuple[Ints, float]:
-    """The marks, and the processor time: the best of three, where that is soon done."""
+    """The marks, and the processor time: the best of three, for a quick detector."""
     detector, times_s = find_detector(name), []
     for _ in range(3):
         signal, cpu_s, wall_s = record.signal.copy(), time.process_time(), time.perf_counter()
         answer = detector(signal, record.fs)
         cpu_s, wall_s = time.process_time() - cpu_s, time.perf_counter() - wall_s
         times_s.append(min(cpu_s or wall_s, wall_s))  # Windows counts processor time in coarse ticks
-        if sum(times_s) > _SOON_S:
+        if sum(times_s) > _REPEAT_UNDER_S:
             break
-    return _as_marks(answer, len(signal)), min(times_s)
-
-
-def _as_marks(answer: Any, count: int) -> Ints:
-    marks = np.asarray(answer)
-    if marks.ndim != 1 or marks.dtype.kind not in "fiu" or not ((marks >= 0) & (marks <= count)).all():
-        raise InputError(f"a detector must return one list of sample indices, from 0 to {count - 1}")
-    return np.sort(np.minimum(np.rint(marks).astype(np.int64), count - 1))
+    return as_marks(answer, len(signal)), min(times_s)
 
 
 def _counts(record: Recording, marks: Ints) -> dict[str, float]:
     found, beats_s = match_beats(record.reference, marks), record.reference.beats().times_s
     offsets_s = marks[found.test] / record.fs - beats_s[found.reference]
     wrong_s = np.sort(np.r_[beats_s[found.missed], marks[found.extra] / record.fs])
-    crowds = np.searchsorted(wrong_s, wrong_s + STRETCH_S - 2) - np.arange(len(wrong_s))
+    errors_ahead = np.searchsorted(wrong_s, wrong_s + STRETCH_S - 2 * _MARGIN_S) - np.arange(len(wrong_s))
     return {
         "tp": len(found.test),
         "fp": len(found.extra),
         "fn": len(found.missed),
         "timing_ms": 1000 * float(np.median(np.abs(offsets_s))) if len(offsets_s) else np.nan,
-        "worst_start_s": round(wrong_s[crowds.argmax()] - 1, 1) if len(wrong_s) else 0,
-        "worst_errors": crowds.max(initial=0),
+        "worst_start_s": round(wrong_s[errors_ahead.argmax()] - _MARGIN_S, 1) if len(wrong_s) else 0,
+        "worst_errors": errors_ahead.max(initial=0),
     }
 
 

@@ -12,18 +12,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ecgbench.arrays import Ints
-from ecgbench.data.noise import simulate_noise
+from ecgbench.data.noise import add_noise
 from ecgbench.data.recording import Recording
 from ecgbench.data.sets import load_record
 from ecgbench.models import load_model
-from ecgbench.papers.beyond.leaderboard import STRETCH_S, marks_of
-from ecgbench.papers.beyond.peers import PEERS
+from ecgbench.papers.beyond.peers import PEERS, marks_of
 from ecgbench.qrs.default.detector import judge
 from ecgbench.qrs.table import DETECTORS
 from ecgbench.scoring.ec57 import match_beats
 from ecgbench.scoring.rates import detection_rates
 from ecgbench.workbench import style
 
+STRETCH_S = 10  # of signal in a plot
 _CONTEXT_S = 25  # on each side of the stretch that the panel shows
 _LEAST_ERROR_PCT = 0.005  # a log axis has no place for a perfect score
 _ERROR_TICKS_PCT = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100)
@@ -31,7 +31,17 @@ _load = lru_cache(maxsize=4)(load_record)
 
 
 def plot_standings(table: pd.DataFrame, order: Sequence[str]) -> Figure:
-    """F1 and its interval, a panel a group of records."""
+    """F1 in percent, and its 95% interval.
+
+    Parameters
+    ----------
+    table : rows of `standings`.
+    order : the detectors, from top to bottom.
+
+    Returns
+    -------
+    A figure with a panel for each group of records.
+    """
     groups = table.groupby("group", sort=False)
     figure, panels = style.subplots(1, max(len(groups), 1), height=1.2 + 0.26 * len(order), sharey=True)
     for axes, (group, rows) in zip(np.atleast_1d(panels), groups, strict=False):
@@ -46,7 +56,16 @@ def plot_standings(table: pd.DataFrame, order: Sequence[str]) -> Figure:
 
 
 def plot_noise(f1_pct: pd.DataFrame) -> Figure:
-    """F1 against the signal-to-noise ratio."""
+    """F1 in percent against the signal-to-noise ratio in dB.
+
+    Parameters
+    ----------
+    f1_pct : from `by_noise`.
+
+    Returns
+    -------
+    A figure with a line for each detector.
+    """
     figure, axes = style.subplots(height=4)
     for detector, row in f1_pct.iterrows():
         axes.plot(row.index, row, label=detector, **_look(detector))
@@ -58,7 +77,16 @@ def plot_noise(f1_pct: pd.DataFrame) -> Figure:
 
 
 def plot_speed(scores: pd.DataFrame, speed: pd.DataFrame) -> Figure:
-    """F1 on the held-out records against speed, a panel a data set."""
+    """F1 in percent on the held-out records, against millions of samples a second.
+
+    Parameters
+    ----------
+    scores, speed : from `evaluate` and `speeds`.
+
+    Returns
+    -------
+    A figure with a panel for each data set.
+    """
     sums = (
         scores[scores["split"] == "held out"]
         .groupby(["set", "detector"], sort=False)[["tp", "fp", "fn"]]
@@ -82,7 +110,17 @@ def plot_speed(scores: pd.DataFrame, speed: pd.DataFrame) -> Figure:
 
 
 def plot_worst(stretches: pd.DataFrame, detector: str) -> Figure:
-    """Stretches of records, with the detector's marks and its errors."""
+    """Stretches of records, with the detector's marks and its errors.
+
+    Parameters
+    ----------
+    stretches : from `worst_stretches`.
+    detector : its name.
+
+    Returns
+    -------
+    A figure with a panel for each stretch.
+    """
     figure, panels = style.subplots(max(len(stretches), 1), height=0.6 + 1.45 * len(stretches))
     for axes, row in zip(np.atleast_1d(panels), stretches.itertuples(), strict=False):
         record = _load(row.record)
@@ -94,7 +132,17 @@ def plot_worst(stretches: pd.DataFrame, detector: str) -> Figure:
 
 
 def plot_steps(record: Recording, start_s: float) -> Figure:
-    """The default detector's beats, and its verdict on each candidate, first and last."""
+    """The default detector at work on 10 s of a record.
+
+    Parameters
+    ----------
+    record : an annotated recording.
+    start_s : where the stretch starts, in seconds.
+
+    Returns
+    -------
+    A figure of the beats, above each candidate's log odds after the first round and the last.
+    """
     figure, (top, bottom) = style.subplots(2, height=4.6)
     start_s = _within(record, start_s)
     _draw_marks(top, record, marks_of("default", record.signal, record.fs), start_s)
@@ -113,13 +161,25 @@ def explore(
     noise: str,
     noise_mv: float,
 ) -> dict[str, float]:
-    """A detector on the minute around a stretch, under added noise, and the default detector's rounds."""
+    """A detector on the minute around a stretch, under added noise, and the default detector's rounds.
+
+    Parameters
+    ----------
+    seed : of the noise.
+    axes : "A" for the ECG, and "B" for the rounds.
+    record, start_s : a record's id, and where the stretch starts, in seconds.
+    detector : its name.
+    noise, noise_mv : "em", "ma" or "bw", and its RMS in mV.
+
+    Returns
+    -------
+    The minute's found, false and missed beats, and its Se, +P and F1 in percent.
+    """
     whole = _load(record)
     start_s = _within(whole, start_s)
     first_s = max(start_s - _CONTEXT_S, 0)
     minute = whole.crop(first_s, start_s + STRETCH_S + _CONTEXT_S)
-    added = noise_mv * simulate_noise(noise, len(minute.signal), minute.fs, np.random.default_rng(seed))
-    minute = replace(minute, signals=minute.signals + added)
+    minute = replace(minute, signals=add_noise(minute.signals, minute.fs, noise, noise_mv, seed))
     marks = marks_of(detector, minute.signal, minute.fs)
     _draw_marks(axes["A"], minute, marks, start_s - first_s)
     _draw_rounds(axes["B"], minute, start_s - first_s)
@@ -155,9 +215,15 @@ def _draw_rounds(axes: Axes, record: Recording, start_s: float) -> None:
     axes.axhline(0, color=style.BLACK, linewidth=0.8)
     axes.vlines(times_s, first, last, style.GREY, linewidth=0.8)
     axes.plot(
-        times_s, first, "o", color=style.ORANGE, markerfacecolor="white", markersize=7, label="at a glance"
+        times_s,
+        first,
+        "o",
+        color=style.ORANGE,
+        markerfacecolor="white",
+        markersize=7,
+        label="first round, alone",
     )
-    axes.plot(times_s, last, "o", color=style.BLUE, markersize=4, label="in context")
+    axes.plot(times_s, last, "o", color=style.BLUE, markersize=4, label="last round, in context")
     axes.set(xlim=(start_s, start_s + STRETCH_S), xlabel="time (s)", ylabel="log odds of a beat")
     axes.set_title("The default detector's candidates")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2)

@@ -6,10 +6,12 @@ from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgbench.arrays import Floats
+from ecgbench.arrays import Floats, Ints
 from ecgbench.data.wfdb_files import import_wfdb
 from ecgbench.errors import InputError, unknown
 from ecgbench.qrs.table import DETECTORS, detect_beats
@@ -62,3 +64,16 @@ def find_detector(name: str) -> Detector:
             f"{name} is not a function; name one that takes (signal, fs) and gives sample indices"
         )
     return detector
+
+
+def marks_of(detector: str, signal: Floats, fs: float) -> Ints:
+    """A detector's answer as sorted sample indices. It gets a copy of the signal, which it may change."""
+    return as_marks(find_detector(detector)(signal.copy(), fs), len(signal))
+
+
+def as_marks(answer: Any, count: int) -> Ints:
+    """An answer for a signal of `count` samples, checked, rounded and sorted."""
+    marks = np.asarray(answer)
+    if marks.ndim != 1 or marks.dtype.kind not in "fiu" or not ((marks >= 0) & (marks <= count)).all():
+        raise InputError(f"a detector must return one list of sample indices, from 0 to {count - 1}")
+    return np.sort(np.minimum(np.rint(marks).astype(np.int64), count - 1))

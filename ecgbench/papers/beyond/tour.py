@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ecgbench.analysis import Analysis
 from ecgbench.arrays import Ints, Strings
-from ecgbench.data.noise import simulate_noise
+from ecgbench.data.noise import add_noise
 from ecgbench.data.recording import Recording
 from ecgbench.hrv.intervals import beat_intervals
 from ecgbench.qrs.table import detect_beats
@@ -20,7 +20,18 @@ _SHOWN_S, _SCORED_S, _SAME_BEAT_S = 10, 60, 0.15
 
 
 def plot_beats(ecg: Recording, beats: Ints, classes: Strings, start_s: float) -> Figure:
-    """Ten seconds, with each beat marked by its class."""
+    """Ten seconds, with each beat marked by its class.
+
+    Parameters
+    ----------
+    ecg : the recording.
+    beats, classes : sample indices from `detect_beats`, and their classes from `classify_beats`.
+    start_s : where the stretch starts, in seconds.
+
+    Returns
+    -------
+    The figure.
+    """
     figure, axes = subplots(height=2.8)
     plot_ecg(axes, ecg.signal, ecg.fs, start_s, start_s + _SHOWN_S)
     for name in np.unique(classes):
@@ -31,7 +42,16 @@ def plot_beats(ecg: Recording, beats: Ints, classes: Strings, start_s: float) ->
 
 
 def plot_intervals(analysis: Analysis) -> Figure:
-    """The tachogram and the Poincaré plot."""
+    """The tachogram and the Poincaré plot of the intervals between normal beats, in ms.
+
+    Parameters
+    ----------
+    analysis : from `analyze`.
+
+    Returns
+    -------
+    The figure.
+    """
     figure, axes = subplots(1, 2, height=3, ratios={"width_ratios": [2, 1]})
     draw_tachogram(axes[0], analysis.normal_intervals)
     draw_poincare(axes[1], analysis.normal_intervals)
@@ -41,9 +61,21 @@ def plot_intervals(analysis: Analysis) -> Figure:
 def explore(
     ecg: Recording, seed: int, axes: Mapping[str, Axes], *, start_s: float, noise_mv: float, detector: str
 ) -> dict[str, float]:
-    """One minute under simulated electrode motion, against the same detector on the clean minute."""
+    """One minute under simulated electrode motion, against the same detector on the clean minute.
+
+    Parameters
+    ----------
+    ecg, start_s : the recording, and where the minute starts, in seconds.
+    seed, noise_mv : the noise's seed, and its RMS in mV.
+    axes : "A" for the ECG, and "B" for the tachogram.
+    detector : a method of `detect_beats`.
+
+    Returns
+    -------
+    Counts of the beats found, lost and invented, and the mean signal quality, from 0 to 1.
+    """
     clean, fs = ecg.crop(start_s, start_s + _SCORED_S).signal, ecg.fs
-    noisy = clean + noise_mv * simulate_noise("em", len(clean), fs, np.random.default_rng(seed))
+    noisy = add_noise(clean, fs, "em", noise_mv, seed)
     before, after = detect_beats(clean, fs, detector), detect_beats(noisy, fs, detector)
     plot_ecg(axes["A"], noisy, fs, 0, _SHOWN_S)
     plot_marks(axes["A"], noisy, fs, after, BLUE, "o", "detected")

@@ -19,7 +19,8 @@ _ALONE = 5  # a candidate is the highest within this many samples
 # Shares of the beats' usual energy: the least for any candidate, and for one within 0.3 s of a beat.
 _FAINTEST, _FAINTEST_BESIDE = f32(0.08**2), f32(0.24**2)
 _LIMIT = f32(4.5)  # of any value in a view
-_LEAKAGE = 0.003**2
+_LEAKAGE = 0.003**2  # the share of hum's power that can pass the filters
+_ROUNDING = f32(1e-6)  # of the squared slope: the energy that rounding leaves on a straight line
 
 
 class Candidates(NamedTuple):
@@ -52,7 +53,7 @@ def find_candidates(signal: NDArray, fs: float, frames: range | None = None) -> 
     means, span = bin_levels.reshape(-1, 8) @ np.full(8, 1 / 8, f32), peaks // _SPAN
     clarity = levels - (means[span - 1] + means[span] + means[span + 1]) / 3
     signs = np.copysign(f32(1), slope[peaks - 1] - slope[peaks + 1])
-    audible = _audible(energy[peaks], power, (peaks - _PAD) // FRAME)
+    audible = _above_hum(energy[peaks], power, (peaks - _PAD) // FRAME)
     views = slope, _mean_of_four(slope), bin_levels, np.column_stack([_level(spans), means]).ravel()
     return Candidates(samples[: len(peaks)], peaks, levels, clarity, signs, audible, *views)
 
@@ -74,14 +75,15 @@ def windows(values: Floats, starts: Ints, width: int) -> Floats:
     return np.ndarray((len(values) - width + 1, width), f32, values.data, strides=values.strides * 2)[starts]
 
 
-def _audible(energy: Floats, power: Floats, frames: Ints) -> Bools:
-    """Judged by the quieter side, so that a spike hides no beat."""
+def _above_hum(energy: Floats, power: Floats, frames: Ints) -> Bools:
+    """Whether each energy is more than leaked hum, on its quieter side so that a spike hides no beat."""
     return energy > _LEAKAGE * np.minimum(
         power.take(frames - 2, mode="clip"), power.take(frames + 2, mode="clip")
     )
 
 
 def _level(energy: Floats) -> Floats:
+    """The log of the amplitude, which stays finite in silence."""
     return f32(0.5) * np.log(energy + f32(1e-36))
 
 
@@ -136,7 +138,7 @@ def _strong(bins: Floats, spans: Floats) -> Bools:
         before = max(spans[span - 3], spans[span - 2], spans[span - 1])
         after = max(spans[span + 1], spans[span + 2], spans[span + 3])
         for k in range(8):
-            usual[8 * span + k] = min(before, after)  # so that a spike hides none
+            usual[8 * span + k] = min(before, after)  # the lower side, so that a spike hides no beat
     for at in range(_PAD // _BIN, len(bins) - _PAD // _BIN):
         beside = max(bins[at - 3], bins[at - 2], bins[at - 1], bins[at + 1], bins[at + 2], bins[at + 3])
         strong[at] = bins[at] > max(_FAINTEST * usual[at], _FAINTEST_BESIDE * min(beside, usual[at]))
@@ -154,7 +156,7 @@ def _peaks(slope: Floats, energy: Floats, bins: Floats, which: Ints) -> Ints:
         peaks[count] = peak = first + place
         for step in range(1, _ALONE + 1):
             rival = max(rival, energy[peak - step], energy[peak + step])
-        count += top > max(rival, f32(1e-6) * slope[peak] ** 2)  # a straight line leaves rounding errors
+        count += top > max(rival, _ROUNDING * slope[peak] ** 2)  # kept only if it is a peak
     return peaks[:count]
 
 

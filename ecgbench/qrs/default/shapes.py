@@ -9,9 +9,12 @@ from ecgbench.arrays import Floats, Ints
 from ecgbench.qrs.default.candidates import Candidates, kernel
 
 _WIDTH, _LAGS = 24, 3  # in slope samples; noise moves a peak of energy by a few
-_CELL, _CELLS = 1024, 10  # one template serves a cell of slope samples, and hears this many cells each way
+_CELL, _CELLS = 1024, 10  # one template serves a cell of slope samples, and averages this many cells each way
 _CLEAR = f32(2.3)  # the clarity of a typical beat in quiet signal
-_MEMORY = f32(0.8)  # shapes are mostly curvature, because motion puts its power below the QRS band
+_CLARITY_POWER = 3  # below that, a beat's weight in the template falls as this power of its relative height
+_PRE_EMPHASIS = f32(0.8)  # makes shapes mostly curvature, because motion puts its power below the QRS band
+_HIGHEST_VALUE, _LEAST_SIZE, _GREATEST_SIZE = f32(100), 0.1, 10.0  # relative to the template
+_PERFECT_FIT, _WORST_MISFIT = 1.02, 50.0  # just over 1, so that the log of a misfit stays finite
 _TAPER = np.sqrt(np.hanning(_WIDTH + 2)[1:-1]).astype(f32)
 
 
@@ -26,7 +29,8 @@ class Shapes(NamedTuple):
 def measure_shapes(found: Candidates, trust: Floats) -> Shapes:
     """The candidates' shapes. `trust` is how sure it is that each is a beat."""
     rows, lengths = _unit_shapes(found.slope, found.peaks)
-    sizes, weights = np.log(lengths), trust * np.exp(3 * np.minimum(found.clarity - _CLEAR, 0))
+    sizes = np.log(lengths)
+    weights = trust * np.exp(_CLARITY_POWER * np.minimum(found.clarity - _CLEAR, 0))
     return Shapes(rows, sizes, _nearby_means(_cell_sums(found.peaks // _CELL, weights, rows, sizes)))
 
 
@@ -42,7 +46,7 @@ def _unit_shapes(slope: Floats, peaks: Ints) -> tuple[Floats, Floats]:
     for row in range(len(rows)):
         start, square = max(peaks[row] - _WIDTH // 2, 0), f32(1e-36)
         for k in range(rows.shape[1]):
-            rows[row, k] = _TAPER[k] * (slope[start + k + 1] - _MEMORY * slope[start + k])
+            rows[row, k] = _TAPER[k] * (slope[start + k + 1] - _PRE_EMPHASIS * slope[start + k])
         for k in range(rows.shape[1]):  # apart, or the sum's rounding depends on where the arrays lie
             square += rows[row, k] * rows[row, k]
         lengths[row] = np.sqrt(square)
@@ -68,13 +72,13 @@ def _cell_sums(cells: Ints, weights: Floats, rows: Floats, sizes: Floats) -> Flo
 
 @kernel
 def _nearby_means(sums: Floats) -> Floats:
-    """For each cell, the means over the cells around it, of which the nearer have more say."""
+    """For each cell, the means over the cells around it, of which the nearer weigh more."""
     means = np.zeros(sums.shape, f32)
     for cell in range(len(sums)):
         for other in range(max(cell - _CELLS, 0), min(cell + _CELLS + 1, len(sums))):
-            say = f32(1 / (1 + abs(other - cell)))
+            weight = f32(1 / (1 + abs(other - cell)))
             for k in range(sums.shape[1]):
-                means[cell, k] += say * sums[other, k]
+                means[cell, k] += weight * sums[other, k]
         total = means[cell, -1] + f32(1e-20)
         for k in range(sums.shape[1]):
             means[cell, k] /= total
@@ -89,14 +93,15 @@ def _fits(slope: Floats, peaks: Ints, templates: Floats) -> Floats:
         template, start = templates[peaks[row] // _CELL], max(peaks[row] - _WIDTH // 2 - _LAGS, 0)
         gain, support = np.exp(-template[_WIDTH]), template[_WIDTH + 1] + f32(1e-4)
         for k in range(len(shape)):
-            curve = gain * (slope[start + k + 1] - _MEMORY * slope[start + k])
-            shape[k] = min(max(curve, f32(-100)), f32(100))
+            curve = gain * (slope[start + k + 1] - _PRE_EMPHASIS * slope[start + k])
+            shape[k] = min(max(curve, -_HIGHEST_VALUE), _HIGHEST_VALUE)
         along, square, lag, coherence = _best_fit(shape, template[:_WIDTH])
-        correlation, size = along / np.sqrt(square), np.log(min(max(float(along), 0.1), 10.0))
+        correlation = along / np.sqrt(square)
+        size = np.log(min(max(float(along), _LEAST_SIZE), _GREATEST_SIZE))
         out[row, 0], out[row, 1], out[row, 2] = correlation, size, abs(size)
         out[row, 3], out[row, 4] = lag, coherence
-        out[row, 5] = np.log(min(float(square - 2 * along) + 1.02, 50.0))
-        out[row, 6], out[row, 7] = np.log(1.02 - correlation), np.log(support)
+        out[row, 5] = np.log(min(float(square - 2 * along) + _PERFECT_FIT, _WORST_MISFIT))
+        out[row, 6], out[row, 7] = np.log(_PERFECT_FIT - correlation), np.log(support)
     return out
 
 

@@ -34,7 +34,7 @@ def fill_slope(signal: NDArray, fs: float, first_frame: int, slope: Floats) -> F
         here, inside = slice(done, done + len(rows)), block[max(-start, 0) : len(signal) - start]
         power[here] = _differences(block[flat:], hop, rows)
         if not np.isfinite(power[here]).all() or _flats(inside, flat).size:
-            power[here] = _differences(_mended(block, flat)[flat:], hop, rows)
+            power[here] = _differences(_bridged(block, flat)[flat:], hop, rows)
         np.matmul(rows, matrix, out=frames[here])
     return power
 
@@ -56,7 +56,7 @@ def _stretch(signal: NDArray, start: int, stop: int) -> Floats:
     return np.concatenate([before, inside, after])
 
 
-def _mended(block: Floats, shortest_flat: int) -> Floats:
+def _bridged(block: Floats, shortest_flat: int) -> Floats:
     """Gaps bridged, and flat stretches too, lest the steps at their edges look like beats."""
     block = block.copy()
     for first, stop in _flats(block, shortest_flat):

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.random import Generator
 
 from ecgbench.arrays import Floats, bridge_gaps, resample
+from ecgbench.data.noise import log_uniform
 from ecgbench.data.recording import Recording
 from ecgbench.data.simulator import render
 from ecgbench.errors import InputError
 from ecgbench.training.augmentation import disturbances
-from ecgbench.training.augmentation.disturbances import FS, drift, log_uniform
+from ecgbench.training.augmentation.disturbances import FS, drift
 
 _LONGEST_S, _FEWEST_BEATS = 50, 30
 _Item = TypeVar("_Item")
@@ -200,11 +201,16 @@ def _with_ectopics(clip: Clip, shapes: Sequence[Floats], rng: Generator) -> Clip
 
 
 def _with_pause(clip: Clip, rng: Generator) -> Clip:
-    """No heart for some seconds, from the lull after one beat to the lull before another."""
-    lulls_s = clip.beats_s[:-1] + 0.65 * np.diff(clip.beats_s)
-    lulls_s = np.r_[0, lulls_s[(lulls_s > 0) & (lulls_s < len(clip.signal) / FS)], len(clip.signal) / FS]
-    first = rng.integers(len(lulls_s) - 1)
-    start_s, end_s = lulls_s[first], lulls_s[min(first + round(log_uniform(rng, 2, 50)), len(lulls_s) - 1)]
+    """No heart for some seconds, from the baseline after one beat to that before another."""
+    between_s = clip.beats_s[:-1] + 0.65 * np.diff(clip.beats_s)
+    between_s = np.r_[
+        0, between_s[(between_s > 0) & (between_s < len(clip.signal) / FS)], len(clip.signal) / FS
+    ]
+    first = rng.integers(len(between_s) - 1)
+    start_s, end_s = (
+        between_s[first],
+        between_s[min(first + round(log_uniform(rng, 2, 50)), len(between_s) - 1)],
+    )
     slope = np.diff(clip.signal, prepend=clip.signal[0])
     slope[round(start_s * FS) : round(end_s * FS)] = 0
     signal = np.cumsum(slope) + rng.normal(0, log_uniform(rng, 1e-4, 0.01), len(slope))

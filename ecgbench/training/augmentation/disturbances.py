@@ -11,6 +11,7 @@ from numpy.random import Generator
 from scipy.signal import butter, lfilter
 
 from ecgbench.arrays import Floats
+from ecgbench.data.noise import log_uniform
 
 FS = 200.0
 
@@ -77,11 +78,6 @@ def drift(t: Floats, step_s: float, rng: Generator) -> Floats:
     """Straight lines between standard normal values."""
     knots_s = np.arange(-rng.uniform(0, step_s), t[-1] + step_s, step_s)
     return np.interp(t, knots_s, rng.standard_normal(len(knots_s)))
-
-
-def log_uniform(rng: Generator, low: float, high: float) -> float:
-    """A number whose logarithm is uniform."""
-    return low * (high / low) ** rng.random()
 
 
 def _piece(recorded: Floats, count: int, rng: Generator) -> Floats:

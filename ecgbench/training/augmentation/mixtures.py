@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.random import Generator
 
 from ecgbench.arrays import Floats, resample
-from ecgbench.data.noise import simulate_noise
+from ecgbench.data.noise import NOISE_KINDS, log_uniform, simulate_noise
 from ecgbench.data.sets import DS1, load_noise, load_record, record_ids
 from ecgbench.data.simulator import render
 from ecgbench.parallel import parallel_map
@@ -66,11 +66,11 @@ def _recorded_ecg(record_id: str, rng: Generator) -> Iterator[Floats]:
 def _simulated_ecg(rng: Generator) -> Iterator[Floats]:
     """28 to 240 bpm, regular or not, from sinus rhythm to ventricular tachycardia, T waves tall or low."""
     while True:
-        rr_s = 60 / _log_uniform(28, 240, rng) * rng.lognormal(0, rng.choice([0.005, 0.03, 0.2]), 60)
+        rr_s = 60 / log_uniform(rng, 28, 240) * rng.lognormal(0, rng.choice([0.005, 0.03, 0.2]), 60)
         times_s = np.cumsum(rr_s.clip(0.24, 2.2)) - 2.2
         times_s = times_s[(times_s > -0.5) & (times_s < SEGMENT_S)]
         classes = np.where(rng.random(len(times_s)) < rng.choice([0, 0, 0.15, 0.5, 1]), "V", "N")
-        t_to_r, person = _log_uniform(0.1, 1.3, rng), int(rng.integers(10**6, 10**7))
+        t_to_r, person = log_uniform(rng, 0.1, 1.3), int(rng.integers(10**6, 10**7))
         made = render(times_s, classes, SEGMENT_S, FS, seed=person, leads=2, t_to_r=t_to_r, noise_mv={})
         signal = made.signals[rng.integers(2)]
         if np.ptp(signal[: 2 * FS]) > 0.3 * np.ptp(signal):  # even the shortest clip holds a beat
@@ -87,12 +87,12 @@ def _atrial_waves(samples: int, rng: Generator) -> Floats:
 def _mix(ecg: Floats, bank: dict[str, Floats], rng: Generator) -> tuple[Floats, bool | None]:
     """A mixture and whether it is clean; None if it is neither clearly clean nor clearly an artifact."""
     wander, hum = _stretch(bank["bw"], len(ecg), rng), _tone(rng.choice([50, 60]), len(ecg), rng)
-    hum *= _log_uniform(0.01, 3, rng) * (rng.random() < 0.2)
+    hum *= log_uniform(rng, 0.01, 3) * (rng.random() < 0.2)
     noise = _noise(len(ecg), bank, rng)
     if rng.random() < 0.15:
         return _no_ecg(noise, wander, rng), False
-    noise *= rng.choice([_log_uniform(0.001, 0.05, rng), _log_uniform(0.04, 1.5, rng)], p=[0.35, 0.65])
-    noise += wander * _log_uniform(0.005, 0.3, rng)
+    noise *= rng.choice([log_uniform(rng, 0.001, 0.05), log_uniform(rng, 0.04, 1.5)], p=[0.35, 0.65])
+    noise += wander * log_uniform(rng, 0.005, 0.3)
     grades = grade(ecg, noise)
     spoilt = np.median(grades) >= 3 or np.mean(grades == 4) >= 0.4
     return ecg + noise + hum, True if grades.max() <= 2 else False if spoilt else None
@@ -109,11 +109,11 @@ def _noise(samples: int, bank: dict[str, Floats], rng: Generator) -> Floats:
 
 def _no_ecg(noise: Floats, wander: Floats, rng: Generator) -> Floats:
     """What a loose electrode or the wrong channel gives: noise, drift, hum, a tone, steps or a pulse wave."""
-    tone = _tone(rng.choice([50, 60, _log_uniform(0.5, 45, rng)]), len(noise), rng)
-    square = np.sign(_tone(_log_uniform(0.3, 3, rng), len(noise), rng))
+    tone = _tone(rng.choice([50, 60, log_uniform(rng, 0.5, 45)]), len(noise), rng)
+    square = np.sign(_tone(log_uniform(rng, 0.3, 3), len(noise), rng))
     steps = np.cumsum(rng.normal(0, 1, len(noise)) * (rng.random(len(noise)) < rng.uniform(0.1, 2) / FS))
     others = (wander, tone, tone, square, steps, np.cumsum(noise) / 20, _pulse_wave(len(noise), rng))
-    return others[rng.integers(len(others))] + noise * _log_uniform(1e-4, 100, rng)
+    return others[rng.integers(len(others))] + noise * log_uniform(rng, 1e-4, 100)
 
 
 def _pulse_wave(samples: int, rng: Generator) -> Floats:
@@ -128,10 +128,10 @@ def _pulse_wave(samples: int, rng: Generator) -> Floats:
 def _noise_bank(simulated: bool) -> dict[str, Floats]:
     """Simulated noise, and the first half of nstdb's: the second half is kept for tests."""
     rng, samples = np.random.default_rng(0), 300 * FS
-    bank = {kind: simulate_noise(kind, samples, FS, rng) for kind in ("bw", "ma", "em")}
+    bank = {kind: simulate_noise(kind, samples, FS, rng) for kind in NOISE_KINDS}
     bank["white"] = rng.standard_normal(samples)
     if not simulated:
-        for kind in ("bw", "ma", "em"):
+        for kind in NOISE_KINDS:
             first, second = load_noise(kind, FS)[:, : TRAINED_NOISE_S * FS]
             bank |= {"bw": first} if kind == "bw" else {f"{kind} 1": first, f"{kind} 2": second}
     return bank
@@ -156,7 +156,3 @@ def _sample(signal: Floats, places: Floats) -> Floats:
 
 def _tone(hz: float, samples: int, rng: Generator) -> Floats:
     return np.sin(2 * np.pi * (hz * rng.uniform(0.998, 1.002) * np.arange(samples) / FS + rng.random()))
-
-
-def _log_uniform(low: float, high: float, rng: Generator) -> float:
-    return low * (high / low) ** rng.random()
