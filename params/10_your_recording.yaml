@@ -1,11 +1,5 @@
-format_version: 1
-notebook: your_recording
-file: ""
-fs: 0.0
-channel: ""
-motion_file: ""
-quality_model: ""
-detector: default
-position_pct: 55.0
-labels_csv: quality_labels.csv
-person: ""
+file: ""           # your recording or RR list; empty for the example
+fs: 0.0            # sampling rate in Hz; 0 takes the file's own
+channel: ""        # name or number; empty for every ECG channel
+motion_file: ""    # time and acceleration from the same period
+quality_model: ""  # a model from 'ecgbench train quality'; empty for the bundled one

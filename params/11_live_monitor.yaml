@@ -1,7 +1,2 @@
-seed: 0
-record: mitdb/100
-duration_s: 210.0
-source: ""
-fs_hz: null
-speed: 1.0
-history_file: ""
+record: mitdb/100  # the record to replay
+duration_s: 210.0  # how much of it; the stress index begins after about 90 s

@@ -21,7 +21,7 @@ from ecgbench.data.recording import Recording
 from ecgbench.data.simulator import render, simulate
 from ecgbench.live import Beat, Context, Event, HeartRate, History, Hrv, Monitor, Notice, Replay, open_source
 from ecgbench.live.monitor import SETTINGS
-from ecgbench.live.streams import Lines, descriptor_feed, serial_feed
+from ecgbench.live.sources import Lines, descriptor_feed, serial_feed
 from ecgbench.views.monitor import Display
 
 FS = 250

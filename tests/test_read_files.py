@@ -9,9 +9,10 @@ import pytest
 from scipy.io import savemat
 
 from ecgbench import InputError, read
+from ecgbench.data import wfdb_files
 from ecgbench.data.simulator import simulate
 from ecgbench.data.wfdb_files import import_wfdb
-from ecgbench.readers import edf, records, source
+from ecgbench.readers import edf, source
 
 FS = 250
 MV = simulate(12, FS, seed=3, leads=2).signals
@@ -67,7 +68,7 @@ def test_a_cut_edf_is_refused(tmp_path, length):
 
 @pytest.mark.parametrize("form", ["16", "212"])
 def test_wfdb_is_as_wfdb_reads_it_whatever_the_blocks(tmp_path, monkeypatch, form):
-    monkeypatch.setattr(records, "_BLOCK", 701)
+    monkeypatch.setattr(wfdb_files, "_BLOCK_FRAMES", 701)
     stem = write_wfdb(tmp_path, form)
     expected = import_wfdb().rdrecord(str(stem)).p_signal.T[1:]
     for path in (stem, stem.with_suffix(".hea"), stem.with_suffix(".dat")):
@@ -86,7 +87,7 @@ def test_a_multi_segment_record_has_gaps_for_its_empty_segments(tmp_path):
 
 
 def test_wfdb_with_several_samples_a_frame_keeps_its_full_rate(tmp_path, monkeypatch):
-    monkeypatch.setattr(records, "_BLOCK", 301)
+    monkeypatch.setattr(wfdb_files, "_BLOCK_FRAMES", 301)
     np.rint(1000 * MV[0]).astype("<i2").tofile(tmp_path / "a.dat")
     (tmp_path / "a.hea").write_text("a 1 62.5 750\na.dat 16x4 1000/mV 16 0 0 0 0 II\n", encoding="ascii")
     recording = read(tmp_path / "a")
@@ -169,3 +170,17 @@ def test_real_serial_logs_show_their_one_stall_and_no_false_gaps():
     assert not np.isnan(late.signal).any()
     assert stalled.fs == pytest.approx(500, rel=0.01)  # rows over time would give 437
     assert np.count_nonzero(np.diff(np.isnan(stalled.signal))) == 2
+
+
+@pytest.mark.parametrize("samples", [None, 1000])
+def test_a_public_record_keeps_every_bit_that_wfdb_gives(tmp_path, monkeypatch, samples):
+    monkeypatch.setattr(wfdb_files, "_BLOCK_FRAMES", 701)
+    stem = write_wfdb(tmp_path, "212")
+    import_wfdb().wrann("rec", "atr", np.array([500, 2000]), ["N", "V"], write_dir=str(tmp_path))
+    record = wfdb_files.read_record(stem, "set/rec", samples)
+    expected = import_wfdb().rdrecord(str(stem), sampto=samples).p_signal.T
+    np.testing.assert_array_equal(record.signals, expected, strict=True)
+    assert record.reference.samples.tolist() == ([500] if samples else [500, 2000])
+    stem.with_suffix(".dat").unlink()
+    with pytest.raises(InputError, match=r"WFDB record .*rec\.dat is missing"):
+        wfdb_files.read_record(stem, "set/rec")

@@ -15,7 +15,9 @@ from ecgbench import InputError
 from ecgbench.data.recording import RRList
 from ecgbench.data.simulator import simulate
 from ecgbench.readers import source
-from ecgbench.readers.table import parse_table
+from ecgbench.readers.cells import find_separator
+from ecgbench.readers.clock import time_column
+from ecgbench.readers.table import Column, parse_table
 
 FS = 250
 UV = np.rint(1000 * simulate(8, FS, seed=1).signal).astype(int)
@@ -167,7 +169,7 @@ def test_a_damaged_table_is_read_or_refused_but_never_crashes(read, name, length
     try:
         found = read(text.encode())
     except InputError as error:
-        assert "; " in str(error), "a message names the cause and the mend"
+        assert "; " in str(error), "a message names the cause and how to fix it"
     else:
         assert found.duration_s > 0
 
@@ -372,3 +374,35 @@ def test_the_reference_files(shared):
         assert (summary["fs_hz"] or 0) == pytest.approx(float(row["fs_hz"] or 0), rel=0.002), row["file"]
         assert summary["beats"] == pytest.approx(int(row["beats"]), abs=1), row["file"]
         assert summary["mean_hr_bpm"] == pytest.approx(float(row["mean_hr_bpm"]), abs=1), row["file"]
+
+
+@pytest.mark.parametrize(
+    ("lines", "is_header", "expected"),
+    [
+        (["0,004;-0,375", "0,008;-0,380"], False, ";"),
+        (['"a;b",1', '"c;d",2'], False, ","),
+        (["1,2", "3,4", "5,6;"], False, ","),
+        (["1 2", "3 4"], False, ""),
+        (["file,start_s,end_s,label,notes; other"], True, ","),
+        (["file;start_s;end_s;label;notes, other"], True, ";"),
+    ],
+)
+def test_the_separator_is_not_a_decimal_mark_a_quoted_one_or_a_stray(lines, is_header, expected):
+    assert find_separator(lines, "\t;,", is_header=is_header) == expected
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rounding_does_not_choose_between_equally_good_time_columns(seed):
+    rng, times = np.random.default_rng(seed), np.arange(1000) / 250
+    columns = [
+        Column(name, "s", times * (1 + 1e-12 * rng.standard_normal(1000))) for name in ("time a", "time b")
+    ]
+    assert time_column(columns) is columns[0]
+
+
+@pytest.mark.parametrize(("rows", "is_forgiven"), [(5, True), (4, False)])
+def test_a_spoilt_second_row_is_forgiven_only_if_enough_rows_follow(tmp_path, rows, is_forgiven):
+    lines = [f"{k},{k + 0.5}" for k in range(10, 10 + rows)]
+    lines[1] = "11,1.2.x"
+    (tmp_path / "a.csv").write_text("\n".join(lines), encoding="utf-8")
+    assert parse_table(tmp_path / "a.csv").columns[0].values[0] == (10 if is_forgiven else 12)

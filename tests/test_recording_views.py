@@ -1,5 +1,8 @@
 """The PDF's paper, the file picker and the labelling panel."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -82,3 +85,14 @@ def test_marking_the_example_saves_it_for_training(tmp_path):
     labeller.mark("clean")
     (label,) = read_labels(tmp_path / "labels.csv")
     np.testing.assert_allclose(read(label.file).signal, picker.recording.signal, atol=1e-6)
+
+
+def test_the_pdf_needs_no_widgets_and_every_listed_view_exists():
+    program = """
+import sys
+from ecgbench import views
+views.write_report
+assert "ipywidgets" not in sys.modules
+assert all(getattr(views, name).__name__ == name for name in views.__all__)
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)

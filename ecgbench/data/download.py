@@ -74,7 +74,9 @@ class _Publisher:
         """Try each address, and again after a pause unless all say that there is no such file."""
         addresses, causes = list(self._addresses), {}
         for attempt in range(_ATTEMPTS):
-            time.sleep(attempt * _PAUSE_S * bool(addresses))
+            if not addresses:
+                break
+            time.sleep(attempt * _PAUSE_S)
             for address in list(addresses):
                 try:
                     with replacing(target) as partial:
@@ -84,7 +86,8 @@ class _Publisher:
                     if str(failure) in ("HTTP 403", "HTTP 404"):
                         addresses.remove(address)
                 else:
-                    self._addresses.sort(key=address.__ne__)  # the one that works goes first from now on
+                    self._addresses.remove(address)
+                    self._addresses.insert(0, address)  # the one that works goes first from now on
                     return
         tried = "; ".join(f"{cause} at {address}" for address, cause in causes.items())
         raise InputError(f"cannot download {file} ({tried}); try again later, or set ECGBENCH_MIRROR")

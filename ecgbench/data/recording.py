@@ -56,6 +56,15 @@ class Recording:
     annotations : reference marks, where there are any.
     notes, warnings : what the reader chose, and what it doubts, in words.
     start_s : the first sample's time in seconds since 1970, if the file tells it.
+
+    Examples
+    --------
+    >>> from ecgbench.data import simulate
+    >>> recording = Recording(simulate(60, 250).signal, 250, channels=("II",), units=("mV",))
+    >>> recording.signals.shape
+    (1, 15000)
+    >>> recording.crop(10, 25).duration_s
+    15.0
     """
 
     signals: Floats
@@ -87,6 +96,7 @@ class Recording:
 
     @property
     def duration_s(self) -> float:
+        """The length in seconds, gaps included."""
         return self.signals.shape[1] / self.fs
 
     @property
@@ -97,7 +107,16 @@ class Recording:
         return self.annotations
 
     def crop(self, start_s: float, end_s: float) -> "Recording":
-        """The stretch between two times, with time counted from its start."""
+        """The stretch between two times, with time counted from its start.
+
+        Parameters
+        ----------
+        start_s, end_s : seconds from the first sample; times beyond the recording are clipped.
+
+        Returns
+        -------
+        A `Recording` that shares these samples, with the annotations that lie within it.
+        """
         first, stop = max(round(start_s * self.fs), 0), max(round(end_s * self.fs), 0)
         marks = self.annotations
         if marks is not None:
@@ -127,4 +146,5 @@ class RRList:
 
     @property
     def duration_s(self) -> float:
+        """Seconds from the first beat to the last."""
         return float(self.times_s[-1])

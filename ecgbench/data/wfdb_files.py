@@ -1,13 +1,20 @@
 """WFDB records and annotation files, through the wfdb package."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from ecgbench.arrays import Floats
 from ecgbench.data.recording import Annotations, Recording
 from ecgbench.errors import InputError
+
+_BLOCK_FRAMES = 1 << 20  # read at a time, so that a week of signal fits in memory
+_DAMAGED = (ValueError, IndexError, KeyError, TypeError, AttributeError)  # wfdb has no error of its own
 
 
 def import_wfdb() -> ModuleType:
@@ -31,14 +38,79 @@ def read_annotations(path: Path, fs: float) -> Annotations:
 
 
 def read_record(stem: Path, name: str, samples: int | None = None) -> Recording:
-    """A record in physical units, with its `.atr` annotations if it has them. `stem` has no suffix."""
+    """Every channel of a record as float64, with the annotations that lie within it.
+
+    `stem` is its path without a suffix. `samples` limits it to so many from its start.
+    """
     try:
-        record = import_wfdb().rdrecord(str(stem.resolve()), sampto=samples)
-    except (OSError, ValueError, IndexError) as error:
+        header = read_header(stem)
+        record = read_channels(stem, header, list(range(len(channel_names(header)))), np.float64, samples)
+    except (InputError, OSError) as error:
         raise InputError(f"cannot read the WFDB record {stem}: {error}") from error
-    fs, atr = float(record.fs), stem.with_name(f"{stem.name}.atr")
-    marks = read_annotations(atr, fs) if atr.is_file() else None
+    marks = record.annotations
     if marks is not None:
-        marks = marks.where(marks.samples < record.sig_len)
-    signals = np.ascontiguousarray(record.p_signal.T)
-    return Recording(signals, fs, tuple(record.sig_name), tuple(record.units), name, marks)
+        marks = marks.where(marks.samples < len(record.signal))
+    return replace(record, name=name, annotations=marks)
+
+
+def read_header(stem: Path, *, segments: bool = True) -> Any:
+    """A record's header as the wfdb package gives it, by default with those of its segments."""
+    try:
+        return import_wfdb().rdheader(str(stem.resolve()), rd_segments=segments)
+    except _DAMAGED as error:
+        raise InputError("its .hea file is not a WFDB header; copy the record again") from error
+
+
+def channel_names(header: Any) -> list[str]:
+    """A name for each of a header's signals."""
+    if not header.sig_name:
+        raise InputError("its .hea file is not a WFDB header with signals; copy the record again")
+    return [name or f"signal {k + 1}" for k, name in enumerate(header.sig_name)]
+
+
+def samples_per_frame(header: Any, channels: list[int]) -> int:
+    """How many samples the fastest of these channels has in a frame. A header's rate is that of frames."""
+    described = next(filter(None, header.segments)) if hasattr(header, "segments") else header
+    return max(described.samps_per_frame[k] or 1 for k in channels)
+
+
+def read_channels(
+    stem: Path, header: Any, channels: list[int], dtype: DTypeLike, frames: int | None = None
+) -> Recording:
+    """Channels in physical units, at the rate of the fastest, with the `.atr` annotations if it has them."""
+    per_frame, frames = samples_per_frame(header, channels), frames or header.sig_len
+    # Format 8 stores differences, so it can only be read from its start.
+    if not frames or "8" in (getattr(header, "fmt", None) or ()):
+        signals, units = _read_block(stem, channels, 0, frames or None, per_frame, dtype)
+    else:
+        signals, units = np.empty((len(channels), frames * per_frame), dtype), [""] * len(channels)
+        for first in reversed(range(0, frames, _BLOCK_FRAMES)):  # the end first, where a cut shows
+            stop = min(first + _BLOCK_FRAMES, frames)
+            block, found = _read_block(stem, channels, first, stop, per_frame, dtype)
+            signals[:, first * per_frame : stop * per_frame] = block
+            units = [new or old for new, old in zip(found, units, strict=True)]
+    fs, atr, names = float(header.fs * per_frame), Path(f"{stem}.atr"), channel_names(header)
+    marks = replace(read_annotations(atr, header.fs), fs=fs) if atr.is_file() else None
+    return Recording(signals, fs, tuple(names[k] for k in channels), tuple(units), stem.name, marks)
+
+
+def _read_block(
+    stem: Path, channels: list[int], first: int, stop: int | None, per_frame: int, dtype: DTypeLike
+) -> tuple[Floats, list[str]]:
+    """The samples and units of the frames from `first` to before `stop`."""
+    try:
+        part = import_wfdb().rdrecord(str(stem.resolve()), first, stop, channels, smooth_frames=False)
+    except FileNotFoundError as error:
+        missing = Path(error.filename).name
+        raise InputError(f"its signal file {missing} is missing; put it beside the header") from error
+    except _DAMAGED as error:
+        raise InputError(
+            "its signal file is cut short, or is not as the header says; copy the record again"
+        ) from error
+    rows = [_held(row, part.sig_len * per_frame) for row in part.e_p_signal]
+    return np.array(rows, dtype=dtype), part.units or [""] * len(channels)
+
+
+def _held(row: Floats, length: int) -> Floats:
+    """A slower channel at the length of the fastest, each value held until the next."""
+    return row if len(row) == length else row[np.arange(length) * len(row) // length]

@@ -3,6 +3,7 @@
 from ecgbench.live.events import Beat, Context, Event, HeartRate, Hrv, Notice
 from ecgbench.live.history import History
 from ecgbench.live.monitor import Monitor
+from ecgbench.live.readout import summary_lines
 from ecgbench.live.sources import Replay, open_source
 
 __all__ = [
@@ -16,4 +17,5 @@ __all__ = [
     "Notice",
     "Replay",
     "open_source",
+    "summary_lines",
 ]

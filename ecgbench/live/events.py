@@ -9,7 +9,24 @@ Condition = str | Collection[str] | None
 
 @dataclass(frozen=True)
 class Event:
-    """`time_s` is signal time from the start. `use_case` and `app` are what the person was doing."""
+    """What all events share. A listener for `Event` receives every kind.
+
+    Attributes
+    ----------
+    time_s : signal time in seconds from the start of the run.
+    use_case, app : what the person was doing, as set on the monitor.
+    kind : the event's name in JSON, and its table in a history.
+
+    Examples
+    --------
+    >>> from ecgbench.data import simulate
+    >>> from ecgbench.live import Monitor
+    >>> monitor, events = Monitor(250), []
+    >>> _ = monitor.listen(Event, events.append)
+    >>> monitor.push(simulate(10, 250).signal)
+    >>> sorted({event.kind for event in events})
+    ['beat', 'heart_rate']
+    """
 
     kind: ClassVar[str] = "event"
     time_s: float
@@ -19,7 +36,26 @@ class Event:
 
 @dataclass(frozen=True)
 class Beat(Event):
-    """A beat at `time_s`, reported `latency_ms` later. `rr_ms` is NaN after a gap."""
+    """A beat, whose R wave is at `time_s`.
+
+    Attributes
+    ----------
+    rr_ms : the interval from the beat before; NaN after a gap.
+    waveform, rhythm : its classes by Gradl's rules.
+    abnormal : whether either class is abnormal.
+    latency_ms : signal time from the R wave to this report.
+    searched_back : whether the detector found it late, on looking back.
+
+    Examples
+    --------
+    >>> from ecgbench.data import simulate
+    >>> from ecgbench.live import Monitor
+    >>> monitor, beats = Monitor(250), []
+    >>> _ = monitor.listen(Beat, beats.append)
+    >>> monitor.push(simulate(20, 250).signal)
+    >>> beats[-1].waveform, beats[-1].abnormal
+    ('normal', False)
+    """
 
     kind = "beat"
     rr_ms: float
@@ -32,7 +68,22 @@ class Beat(Event):
 
 @dataclass(frozen=True)
 class HeartRate(Event):
-    """The mean rate of the last 10 s, ectopic beats included."""
+    """The mean rate of the last 10 s, ectopic beats included. Sent each second while the ECG is usable.
+
+    Attributes
+    ----------
+    hr_bpm : beats a minute.
+
+    Examples
+    --------
+    >>> from ecgbench.data import simulate
+    >>> from ecgbench.live import Monitor
+    >>> monitor, rates = Monitor(250), []
+    >>> _ = monitor.listen(HeartRate, rates.append)
+    >>> monitor.push(simulate(10, 250).signal)
+    >>> [rate.time_s for rate in rates[-3:]]
+    [8.0, 9.0, 10.0]
+    """
 
     kind = "heart_rate"
     hr_bpm: float
@@ -40,7 +91,22 @@ class HeartRate(Event):
 
 @dataclass(frozen=True)
 class Hrv(Event):
-    """HRV of the normal beats in the last 30 s. What cannot be measured is NaN."""
+    """HRV of the normal beats in the last 30 s, sent each second. What cannot be measured is NaN.
+
+    Attributes
+    ----------
+    sdnn_ms, rmssd_ms, pnn50_pct, lf_ms2, hf_ms2, lf_hf : as in `ecgbench.hrv_metrics`.
+
+    Examples
+    --------
+    >>> from ecgbench.data import simulate
+    >>> from ecgbench.live import Monitor
+    >>> monitor, windows = Monitor(250), []
+    >>> _ = monitor.listen(Hrv, windows.append)
+    >>> monitor.push(simulate(32, 250).signal)
+    >>> [window.time_s for window in windows]
+    [30.0, 31.0, 32.0]
+    """
 
     kind = "hrv"
     sdnn_ms: float
@@ -53,7 +119,24 @@ class Hrv(Event):
 
 @dataclass(frozen=True)
 class Context(Event):
-    """An index, not a diagnosis: 0 at the person's baseline RMSSD, and 1 more each time that RMSSD halves."""
+    """An index, not a diagnosis: 0 at the person's baseline RMSSD, and 1 more each time that RMSSD halves.
+
+    Attributes
+    ----------
+    stress_index : log2(baseline RMSSD / RMSSD).
+    baseline_rmssd_ms : the person's resting RMSSD, given or learnt.
+    source : the paper that the index rests on.
+
+    Examples
+    --------
+    >>> from ecgbench.data import simulate
+    >>> from ecgbench.live import Monitor
+    >>> monitor, contexts = Monitor(250, baseline_rmssd_ms=200), []
+    >>> _ = monitor.listen(Context, contexts.append)
+    >>> monitor.push(simulate(32, 250).signal)
+    >>> contexts[-1].stress_index > 1  # RMSSD is under half of that baseline
+    True
+    """
 
     kind = "context"
     source: ClassVar[str] = (
@@ -65,7 +148,20 @@ class Context(Event):
 
 @dataclass(frozen=True)
 class Notice(Event):
-    """A stall, a disconnection, a gap, a change in signal quality, or a listener's failure."""
+    """A stall, a disconnection, a gap, a change in signal quality, or a listener's failure.
+
+    Attributes
+    ----------
+    message : what happened, in words.
+
+    Examples
+    --------
+    >>> from ecgbench.live import Monitor
+    >>> monitor = Monitor(250)
+    >>> _ = monitor.listen(Notice, lambda notice: print(notice.message))
+    >>> monitor.push([0.0, *[float("nan")] * 500, 0.0])
+    a gap of 2.0 s
+    """
 
     kind = "notice"
     message: str

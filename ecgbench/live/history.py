@@ -39,14 +39,38 @@ _BASELINE_ROWS = 100_000
 
 
 class History:
-    """A history file, which `recording` creates or adds to. It can be read while it is being written."""
+    """A history file, which `recording` creates or adds to. It can be read while it is being written.
+
+    Parameters
+    ----------
+    path : the SQLite file. Its tables are in docs/monitor.md.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from ecgbench.data import simulate
+    >>> monitor = Monitor(250)
+    >>> monitor.use_case = "call"
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     history = History(Path(folder, "history.sqlite"))
+    ...     with history.recording(monitor, person="me"):
+    ...         monitor.push(simulate(32, 250).signal)
+    ...     history.query("hrv", use_case="call")["time_s"].tolist()
+    [30.0, 31.0, 32.0]
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
 
     @contextmanager
     def recording(self, monitor: Monitor, source: str = "", person: str = "") -> Iterator[None]:
-        """Store the monitor's events during the block. Each is committed at once, so a kill loses none."""
+        """Store the monitor's events during the block. Each is committed at once, so a kill loses none.
+
+        Parameters
+        ----------
+        monitor : the one that runs within the block.
+        source, person : names for this run's row in the table `run`.
+        """
         began_s = time.time() - monitor.time_s
         with self._explained():
             database = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
@@ -76,7 +100,18 @@ class History:
         use_case: str | None = None,
         app: str | None = None,
     ) -> "pd.DataFrame":
-        """The rows of one table from `start` to before `end`, which are datetimes or Unix seconds."""
+        """The stored events of one kind.
+
+        Parameters
+        ----------
+        table : 'beat', 'heart_rate', 'hrv', 'context' or 'notice'.
+        start, end : datetimes or Unix seconds; `end` itself is left out.
+        use_case, app : keep only the events that carry this name.
+
+        Returns
+        -------
+        A row an event in time order: its fields, `run` and `unix_s`.
+        """
         if table not in TABLES:
             raise unknown("history table", table, TABLES)
         tests = {
@@ -90,7 +125,17 @@ class History:
         return self.sql(f"SELECT * FROM {table} WHERE {where} ORDER BY unix_s", [*given.values()])
 
     def sql(self, statement: str, values: Sequence[Any] = ()) -> "pd.DataFrame":
-        """The answer to one statement, with a `?` for each value. It cannot change the history."""
+        """The answer to an SQL statement, which cannot change the history.
+
+        Parameters
+        ----------
+        statement : one SELECT, with a `?` for each value.
+        values : what the `?` stand for.
+
+        Returns
+        -------
+        The rows as a DataFrame.
+        """
         import pandas as pd  # slow to import
 
         if not self.path.is_file():

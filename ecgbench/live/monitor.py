@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from ecgbench.arrays import Floats, check_fs, check_signal
 from ecgbench.beats import gradl
 from ecgbench.errors import InputError
-from ecgbench.live.blocks import CHUNK_S, Source
 from ecgbench.live.events import Beat, Condition, Context, Event, HeartRate, Hrv, Listener, Notice
+from ecgbench.live.sources import CHUNK_S, Source
 from ecgbench.live.vitals import StressIndex, Vitals
 
 Kind = TypeVar("Kind", bound=Event)
@@ -34,6 +34,15 @@ class Monitor:
     Attributes
     ----------
     use_case, app : what the person is doing. Set them at any time; each event carries them.
+
+    Examples
+    --------
+    >>> from ecgbench.data import simulate
+    >>> from ecgbench.live import Replay
+    >>> recording = simulate(20, 250)
+    >>> summary = Monitor(recording.fs).run(Replay(recording, speed=0))
+    >>> summary["duration_s"], summary["usable_pct"], summary["abnormal"]
+    (20.0, 100.0, 0)
     """
 
     def __init__(
@@ -51,7 +60,8 @@ class Monitor:
         self._totals: Counter[str] = Counter()
         self._rr_sum_ms = self._worst_latency_ms = 0.0
         self._second, self._missing_run = 0, 0
-        self._stopped = self._finished = self._poor = False
+        self._stopped = self._finished = False
+        self._was_usable = True
 
     @property
     def time_s(self) -> float:
@@ -69,6 +79,16 @@ class Monitor:
         """Call `callback` with each event of a kind, during the use cases and apps named (by default all).
 
         A callback that raises is reported in one `Notice`, stays registered, and stops nothing.
+
+        Parameters
+        ----------
+        kind : `Beat`, `HeartRate`, `Hrv`, `Context`, `Notice`, or `Event` for all.
+        callback : takes the event. It runs in the monitor's thread.
+        use_case, app : a name, or several.
+
+        Returns
+        -------
+        The listener, to give to `remove`.
         """
         if not (isinstance(kind, type) and issubclass(kind, Event) and callable(callback)):
             raise InputError(
@@ -85,7 +105,18 @@ class Monitor:
     def run(
         self, source: Source, duration_s: float | None = None, after_block: Callable[[], object] | None = None
     ) -> dict[str, Any]:
-        """Follow a source to its end, for `duration_s` of signal, or until `stop`. Gives the summary."""
+        """Follow a source to its end, for `duration_s` of signal, or until `stop`.
+
+        Parameters
+        ----------
+        source : from `open_source`, or a `Replay`, at the monitor's rate. It is closed afterwards.
+        duration_s : seconds of signal, gaps included.
+        after_block : called after each read, even an empty one; for a display.
+
+        Returns
+        -------
+        The totals, as from `summary`.
+        """
         with closing(source):
             if source.fs != self.fs:
                 raise InputError(f"{source.name} is at {source.fs:g} Hz; make the monitor with that rate")
@@ -128,7 +159,13 @@ class Monitor:
         return self.summary()
 
     def summary(self) -> dict[str, Any]:
-        """The totals so far. The mean rate counts usable signal only; the latency leaves out search-back."""
+        """The totals so far. The mean rate counts usable signal only; the latency leaves out search-back.
+
+        Returns
+        -------
+        `duration_s`, `usable_pct`, `mean_hr_bpm`, `worst_latency_ms` and `missing_s`; the counts `beats`,
+        `abnormal`, `gaps`, `bad_lines` and `listener_errors`; and `waveforms`, a count for each class.
+        """
         totals = self._totals
         return {
             "duration_s": self.time_s,
@@ -166,10 +203,10 @@ class Monitor:
         vitals.tick(self._second)
         if vitals.usable is not None:
             self._totals.update(judged_s=1, usable_s=int(vitals.usable))
-            if self._poor == vitals.usable:
-                self._poor = not vitals.usable
+            if vitals.usable != self._was_usable:
+                self._was_usable = vitals.usable
                 self._notice(
-                    "no usable ECG: check the electrodes" if self._poor else "the ECG is usable again"
+                    "the ECG is usable again" if vitals.usable else "no usable ECG: check the electrodes"
                 )
         if (hr_bpm := vitals.heart_rate_bpm()) is not None:
             self._send(HeartRate(time_s, self.use_case, self.app, hr_bpm))

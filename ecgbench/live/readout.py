@@ -40,7 +40,24 @@ class Readout:
 
 
 def summary_lines(summary: Mapping[str, Any]) -> list[str]:
-    """The closing overview."""
+    """A run's totals in words.
+
+    Parameters
+    ----------
+    summary : from `Monitor.run` or `Monitor.summary`.
+
+    Returns
+    -------
+    Lines for the duration and heart rate, the classes of beat, and the faults.
+
+    Examples
+    --------
+    >>> from ecgbench.data import simulate
+    >>> monitor = Monitor(250)
+    >>> monitor.push(simulate(20, 250).signal)
+    >>> summary_lines(monitor.finish())[-1]
+    'gaps: 0 (0.0 s), bad lines: 0, listener errors: 0'
+    """
     cause = "too short to measure" if math.isnan(summary["usable_pct"]) else "no usable ECG"
     lines = [f"{summary['duration_s']:.1f} s: {cause}"]
     if not math.isnan(summary["mean_hr_bpm"]):

@@ -1,20 +1,53 @@
-"""Opening a source by name, and replaying a recording."""
+"""Where the monitor's samples come from: a replay, standard input or a serial port."""
 
+import math
+import os
+import queue
 import re
 import sys
+import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ecgbench.arrays import check_fs
+from ecgbench.arrays import Floats, check_fs
 from ecgbench.data.catalogue import CATALOGUE
 from ecgbench.data.recording import Recording
 from ecgbench.data.sets import load_example, load_record, set_of
 from ecgbench.errors import InputError
-from ecgbench.live.blocks import CHUNK_S, WAIT_S, Block, Source
-from ecgbench.live.streams import BAUD, STALL_S, Lines, descriptor_feed, serial_feed
 from ecgbench.readers import read_ecg
+from ecgbench.readers.cells import find_separator
+
+CHUNK_S = 0.04
+WAIT_S = 0.1  # the longest that a read blocks, so that a stop is prompt
+BAUD, STALL_S, RECONNECT_S = 115_200, 1.0, 10.0
+_LONGEST_LINE, _GREATEST_SAMPLE = 1024, 1e12
+
+# Run in a thread until the event is set. It gives bytes, and a sentence when the link is lost or found.
+Feed = Callable[[threading.Event], Iterator[bytes | str]]
+
+
+class Block(NamedTuple):
+    """What one read gives. There may be no samples; NaN stands for each sample of a gap."""
+
+    samples: Floats
+    notice: str = ""
+    bad_lines: int = 0
+
+
+class Source(Protocol):
+    """`read` returns soon even if nothing has come, and gives None at the end."""
+
+    name: str
+    fs: float
+
+    def read(self) -> Block | None: ...
+    def close(self) -> None: ...
 
 
 def open_source(
@@ -26,7 +59,27 @@ def open_source(
     baud: int = BAUD,
     stall_s: float = STALL_S,
 ) -> Source:
-    """`-` for standard input, a serial port, a file, a record such as `mitdb/100`, or `example`."""
+    """Open a stream, or the replay of a recording, by name.
+
+    Parameters
+    ----------
+    name : `-` for standard input, a serial port, a file, a record such as `mitdb/100`, or `example`.
+    fs : the sampling rate in Hz. A stream needs it; for a file it overrules the file's.
+    channel : a file's channel by name or number, or a stream's column by number, from 1.
+    speed : of a replay, in times real time; 0 never waits.
+    baud : of a serial port.
+    stall_s : the seconds without a sample after which a stream has a gap.
+
+    Returns
+    -------
+    A source with a `name` and a rate `fs`, for `Monitor.run`.
+
+    Examples
+    --------
+    >>> source = open_source("mitdb-simulated/0", speed=0)
+    >>> source.name, source.fs
+    ('mitdb-simulated/0', 360.0)
+    """
     is_port = Path(name).is_char_device() or re.fullmatch(
         r"(?i)COM\d+|/dev/(tty|cu\.|rfcomm|pts/|serial/).*", name
     )
@@ -43,7 +96,20 @@ def open_source(
 
 
 class Replay:
-    """A recording's first channel in 40 ms chunks, at `speed` times real time. Speed 0 never waits."""
+    """A source that gives a recording's first channel in 40 ms chunks.
+
+    Parameters
+    ----------
+    recording : what to replay.
+    speed : in times real time; 0 never waits.
+
+    Examples
+    --------
+    >>> from ecgbench.data import simulate
+    >>> replay = Replay(simulate(10, 250), speed=0)
+    >>> len(replay.read().samples)
+    10
+    """
 
     def __init__(self, recording: Recording, speed: float = 1.0) -> None:
         if not speed >= 0:
@@ -76,3 +142,138 @@ def _recording(name: str, fs: float | None, channel: str | None) -> Recording:
     if fs is not None or channel is not None:
         raise InputError(f"{name} is replayed as it is; for another rate or channel, give the path of a file")
     return load_example() if name == "example" else load_record(name)
+
+
+class Lines:
+    """A sample a line, or in one `column` of each line. Other lines are counted and skipped.
+
+    After `stall_s` without a sample, or a disconnection, the time that passes becomes a gap.
+    """
+
+    def __init__(
+        self, name: str, fs: float, feed: Feed, column: int | None = None, stall_s: float = STALL_S
+    ) -> None:
+        if not stall_s > 0:
+            raise InputError(f"the stall time is {stall_s}; give it in seconds, above 0")
+        self.name, self.fs, self._column, self._stall_s = name, check_fs(fs), column, stall_s
+        self._arrivals: queue.Queue[tuple[float, bytes | str | None]] = queue.Queue(maxsize=1024)
+        self._closed, self._rest, self._held_up_s = threading.Event(), b"", 0.0
+        self._heard_s = self._clock_s()  # the time up to which samples, or a gap, have been given
+        self._begun = self._stalled = self._ended = False
+        # A thread drains and times the link, so that a slow listener neither loses data nor fakes a stall.
+        self._thread = threading.Thread(target=self._drain, args=(feed,), daemon=True)
+        self._thread.start()
+
+    def read(self) -> Block | None:
+        if self._ended:
+            return None
+        try:
+            now_s, arrival = self._arrivals.get(timeout=WAIT_S)
+        except queue.Empty:
+            now_s, arrival = self._clock_s(), b""
+        notice, self._ended = "", arrival is None
+        if isinstance(arrival, str):
+            notice, arrival, self._rest, self._stalled = arrival, b"", b"", True
+        elif not self._stalled and now_s - self._heard_s > self._stall_s:
+            notice = f"{self.name} has {'stalled' if self._begun else 'sent no sample yet'}"
+            self._stalled = True
+        gap = self._gap(now_s)
+        samples, bad_lines = self._parse(b"\n" if arrival is None else arrival)
+        if samples:
+            self._heard_s, self._begun, self._stalled = now_s, True, False
+        return Block(np.concatenate([gap, samples]), notice, bad_lines)
+
+    def close(self) -> None:
+        self._closed.set()
+        self._thread.join(2 * WAIT_S)  # time to free a port; a read of standard input cannot be cut short
+
+    def _clock_s(self) -> float:
+        """Stands still while a full queue holds the link up, which is not the sender's silence."""
+        return time.monotonic() - self._held_up_s
+
+    def _drain(self, feed: Feed) -> None:
+        try:
+            for arrival in feed(self._closed):
+                self._put(arrival)
+        finally:
+            self._put(None)
+
+    def _put(self, arrival: bytes | str | None) -> None:
+        now_s = self._clock_s()
+        while self._arrivals.full() and not self._closed.wait(WAIT_S):
+            self._held_up_s = time.monotonic() - now_s
+        if not self._closed.is_set():
+            self._arrivals.put((now_s, arrival))
+
+    def _gap(self, now_s: float) -> Floats:
+        """NaN for the time that a stall has taken. Before the first sample there is nothing to interrupt."""
+        count = max(math.ceil((now_s - self._heard_s) * self.fs), 0) if self._stalled and self._begun else 0
+        self._heard_s += count / self.fs
+        return np.full(count, np.nan)
+
+    def _parse(self, data: bytes) -> tuple[list[float], int]:
+        *lines, rest = (self._rest + data).replace(b"\r", b"\n").split(b"\n")
+        self._rest = rest if len(rest) <= _LONGEST_LINE else b"?"
+        values = [_sample(line, self._column) for line in lines if line.strip()]
+        samples = [value for value in values if value is not None]
+        return samples, len(values) - len(samples)
+
+
+def descriptor_feed(descriptor: int) -> Feed:
+    """The bytes of an open file descriptor, until it ends."""
+
+    def feed(closed: threading.Event) -> Iterator[bytes | str]:
+        try:
+            while not closed.is_set() and (data := os.read(descriptor, 4096)):
+                yield data
+        except OSError as error:
+            yield f"the input is disconnected ({error.strerror})"
+
+    return feed
+
+
+def serial_feed(name: str, baud: int = BAUD, reconnect_s: float = RECONNECT_S) -> Feed:
+    """The bytes of a serial port, which is opened now. A lost port is tried again for `reconnect_s`."""
+    try:
+        import serial
+    except ImportError as error:
+        raise InputError("a serial port needs pyserial; install it with 'pip install pyserial'") from error
+    if re.fullmatch(r"/dev/(pts/|ttys)\d+", name):
+        reconnect_s = 0  # a closed pseudo-terminal's name goes to the next terminal that anyone opens
+
+    def connect() -> "serial.Serial":
+        port = serial.Serial(name, baud, timeout=WAIT_S)
+        port.read_until()  # a board that is already sending is in the middle of a line
+        return port
+
+    def feed(port: "serial.Serial", closed: threading.Event) -> Iterator[bytes | str]:
+        while True:
+            with suppress(OSError), port:
+                while not closed.is_set():
+                    yield port.read(max(port.in_waiting, 1))
+                return
+            yield f"{name} is disconnected"
+            deadline_s = time.monotonic() + reconnect_s
+            while not port.is_open:
+                if time.monotonic() >= deadline_s or closed.wait(WAIT_S):
+                    return
+                with suppress(OSError):
+                    port = connect()
+            yield f"{name} is connected again"
+
+    try:
+        return partial(feed, connect())
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot open {name} ({error}); check its name, cable and permissions") from error
+
+
+def _sample(line: bytes, column: int | None) -> float | None:
+    """The line's value, NaN if it says `nan`, or None if it is a bad line."""
+    try:
+        if column:
+            separator = find_separator([line.decode("latin-1")], ";\t,")
+            line = line.split(separator.encode() or None)[column - 1]
+        value = float(line)
+    except (IndexError, ValueError):
+        return None
+    return None if abs(value) > _GREATEST_SAMPLE else value

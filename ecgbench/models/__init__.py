@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgbench.errors import InputError
+from ecgbench.errors import InputError, unknown
 from ecgbench.files import replacing
 
 FORMAT_VERSION = 1
@@ -35,7 +35,31 @@ class Model:
 
 
 def load_model(kind: str, source: Model | str | os.PathLike[str] | None = None) -> Model:
-    """A model of this kind: the one given, the one in a file, or the bundled one."""
+    """A model of this kind: the one given, the one in a file, or the bundled one.
+
+    Parameters
+    ----------
+    kind : 'detector', 'quality' or 'beats'.
+    source : a `Model`, or the path of one that `ecgbench train` saved. By default, the bundled one.
+
+    Returns
+    -------
+    A `Model`, whose `trained_on` says what it learnt from.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, of another kind or of a newer format.
+
+    Examples
+    --------
+    >>> model = load_model("quality")
+    >>> model.kind
+    'quality'
+    >>> load_model("beats", model)
+    Traceback (most recent call last):
+    ecgbench.errors.InputError: that is a quality model; give one from 'ecgbench train beats'
+    """
     model = _bundled(kind) if source is None else source if isinstance(source, Model) else _read(Path(source))
     if model.kind != kind:
         raise InputError(f"that is a {model.kind} model; give one from 'ecgbench train {kind}'")
@@ -54,6 +78,9 @@ def check_destination(out: str | os.PathLike[str], load: Callable[[Path], object
 
 @cache
 def _bundled(kind: str) -> Model:
+    kinds = sorted(path.stem for path in _BUNDLED.glob("*.npz"))
+    if kind not in kinds:
+        raise unknown("kind of model", kind, kinds)
     return _read(_BUNDLED / f"{kind}.npz")
 
 

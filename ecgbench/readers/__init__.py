@@ -9,6 +9,7 @@ from ecgbench.data.recording import Recording, RRList
 from ecgbench.errors import InputError
 from ecgbench.readers.array_files import mat_table, numpy_table
 from ecgbench.readers.choice import in_millivolts
+from ecgbench.readers.clock import RATE_TOLERANCE
 from ecgbench.readers.columns import from_table
 from ecgbench.readers.edf import is_edf, read_edf
 from ecgbench.readers.records import read_wfdb, record_stem
@@ -38,6 +39,18 @@ def read(
     ------
     InputError
         If the file is ambiguous, empty, cut short, too large or not ECG.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import numpy as np
+    >>> from ecgbench.data import simulate
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "rest.csv")
+    ...     np.savetxt(path, 1000 * simulate(20, 250).signal, header="ECG (uV)")
+    ...     recording = read(path, fs=250)
+    >>> recording.duration_s, recording.channels, recording.units
+    (20.0, ('ECG',), ('mV',))
     """
     path, fs = Path(path), None if fs is None else check_fs(fs)
     with about(path):
@@ -55,7 +68,16 @@ def read(
 def read_ecg(
     path: str | os.PathLike[str], *, fs: float | None = None, channel: str | int | None = None
 ) -> Recording:
-    """`read`, for work that needs the waveform."""
+    """`read`, for work that needs the waveform.
+
+    Parameters
+    ----------
+    path, fs, channel : as for `read`; `fs` is in Hz.
+
+    Returns
+    -------
+    A `Recording`, in mV where the unit is known. A list of RR intervals is an `InputError`.
+    """
     found = read(path, fs=fs, channel=channel)
     if isinstance(found, RRList):
         raise InputError(f"{path}: it holds RR intervals, and this needs a waveform; give the ECG's file")
@@ -81,6 +103,8 @@ def _at_rate(found: Recording, fs: float | None) -> Recording:
     """A recording whose header gives its rate, which `fs` overrules."""
     if fs is None or fs == found.fs:
         return replace(found, notes=(*found.notes, f"{found.fs:g} Hz from the header"))
-    doubt = [f"the header gives {found.fs:g} Hz, not {fs:g} Hz as given"] * (abs(fs / found.fs - 1) > 0.02)
+    warnings = found.warnings
+    if abs(fs / found.fs - 1) > RATE_TOLERANCE:
+        warnings += (f"the header gives {found.fs:g} Hz, not {fs:g} Hz as given",)
     notes = (*found.notes, f"{fs:g} Hz as given")
-    return replace(found, fs=fs, annotations=None, notes=notes, warnings=(*found.warnings, *doubt))
+    return replace(found, fs=fs, annotations=None, notes=notes, warnings=warnings)

@@ -1,4 +1,4 @@
-"""Single cells of a table, and columns of them: numbers and times as they are spelled around the world."""
+"""The cells of a table: what separates them, and numbers and times as they are spelled around the world."""
 
 import re
 import unicodedata
@@ -16,6 +16,19 @@ _CLOCK = r"(?:(\d+):)?(\d+):(\d\d)(?:[.,:](\d+))?\s*(?:([AaPp])\.?[Mm])?"
 _DATE = r"\d{1,4}[-./]\d\d?[-./]\d{1,4}|\d\d?[ -]\w{3}[ -]\d{2,4}|\w{3} \d\d?,? \d{4}|\d+ days?"
 _TIME = re.compile(rf"\[?(?:(?:{_DATE})[T_, ]*)?{_CLOCK} ?(?:Z|UTC|[-+]\d\d:?\d\d)? ?(?:{_DATE})?\]?")
 _ISO = re.compile(r"\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:\d\d:\d\d(\.\d+)? ?(Z|[-+]\d\d:?\d\d)?")
+
+
+def find_separator(lines: Sequence[str], among: str, *, quote: str = '"', is_header: bool = False) -> str:
+    """The mark that separates the cells of these lines, or '' if none of `among` is in most of them.
+
+    Marks between quotes do not count. In rows of values the first of `among` wins, so list the comma late:
+    it may be a decimal mark. A header has no decimals, and there the commonest mark wins.
+    """
+    unquoted = [re.sub(f"{quote}[^{quote}]*{quote}", "0", line).strip(" ") for line in lines]
+    usual = [mark for mark in among if sum(mark in line for line in unquoted) > len(lines) / 2]
+    if not usual:
+        return ""
+    return max(usual, key=unquoted[0].count) if is_header else usual[0]
 
 
 def clean(cell: str) -> str:
@@ -72,7 +85,7 @@ def to_seconds(cells: pd.Series, example: str) -> Floats:
     parts = text.str.extract(_CLOCK)
     hours, minutes, seconds = (parts[k].astype(float).to_numpy() for k in range(3))
     half = parts[4].fillna("").str.lower().to_numpy()
-    hours = np.where(half == "", np.nan_to_num(hours), hours % 12 + 12 * (half == "p"))
+    hours = np.select([half == "a", half == "p"], [hours % 12, hours % 12 + 12], np.nan_to_num(hours))
     return 3600 * hours + 60 * minutes + seconds + ("0." + parts[3].fillna("0")).astype(float).to_numpy()
 
 

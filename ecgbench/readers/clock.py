@@ -1,4 +1,8 @@
-"""From a table's times to a sampling rate and gaps."""
+"""A table's times: which column holds them, in what unit, and where its rows lie on an even grid.
+
+ECG rows keep their values and are placed on the grid, with NaN in the gaps (`find_timing`). Motion rows may
+be truly uneven, so they are cut at the gaps and interpolated (`time_breaks`, `resample_evenly`).
+"""
 
 from dataclasses import dataclass, replace
 
@@ -12,9 +16,16 @@ from ecgbench.readers.words import SECONDS, is_rate_name, role, stated_rates_hz
 
 _GLANCE = 200_000  # rows that are enough to tell what a column is
 _CATCH_UP_ROWS = 1500  # a delay that is made good within these rows lost nothing
-_AGREE = 0.02
+RATE_TOLERANCE = 0.02  # rates within this share of each other agree
 _OVERFLOWS = (2**16, 2**24, 2**32)  # of a device's own clock
-UNIX_S = 5e8
+UNIX_S = 5e8  # 1985; a larger time is a date, not a duration
+TIME_UNITS = ("s", "ms", "us", "ns")  # tried in this order where none is stated
+_DAY_S = 86_400
+_SPREADSHEET_DAY = 30_000  # 1982 in a spreadsheet's count of days; a smaller number is no date
+_RATE_SLACK = 1.001  # a fitted rate may fall just short of the lowest likely one
+_MOST_JITTER_STEPS = 100  # a row further back than this is out of order
+# In usual steps. Rounding alone can halve a step or add half to it, so each limit lies just beyond that.
+_SHORT_STEP, _LONG_STEP, _DOUBLE_STEP = 0.45, 1.55, 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +69,7 @@ def find_timing(
     clock = time_column(others)
     timed = _from_times(clock, signals, likely_hz, lenient=fs is not None) if clock else None
     if timed and timed.fs and clock:
-        near = [rate for rate in stated if abs(rate / timed.fs - 1) < _AGREE]
+        near = [rate for rate in stated if abs(rate / timed.fs - 1) < RATE_TOLERANCE]
         if not stated or (len(stated) > 1 and not near):
             return replace(timed, notes=(f"{timed.fs:g} Hz from the times in {clock.name!r}", *timed.notes))
         if not near:
@@ -115,7 +126,7 @@ def unwrapped(column: Column) -> Floats:
     """A column's times, carried on past midnight, the hour where there are only minutes, or an overflow."""
     times = column.values.astype(float)
     known, latest = np.flatnonzero(np.isfinite(times)), np.nanmax(times)
-    period = next((p for p in ((3600, 86_400) if column.is_clock else _OVERFLOWS) if latest < p), 0)
+    period = next((p for p in ((3600, _DAY_S) if column.is_clock else _OVERFLOWS) if latest < p), 0)
     times[known[1:]] += period * np.cumsum(
         np.diff(times[known]) < -period * (0.5 if column.is_clock else 0.98)
     )
@@ -172,10 +183,11 @@ def _from_times(
     positions[kept] = grid
     unit_s, note = _unit_s(clock, times[0], step, likely_hz)
     fs = 1 / (step * unit_s) if unit_s else 0
+    # A whole number of hertz, if that moves the last sample by under half a step.
     fs = round(fs) if abs(fs - round(fs)) * grid[-1] < 0.5 * fs else float(f"{fs:.7g}")
     uneven = f"the rate wanders by {wander:.0%} against the times in {clock.name!r}, and so may the intervals"
     start_s = float(times[0] * unit_s) if times[0] * unit_s > UNIX_S else None
-    return Timing(float(fs), positions, start_s, note, (uneven,) if wander > _AGREE else ())
+    return Timing(float(fs), positions, start_s, note, (uneven,) if wander > RATE_TOLERANCE else ())
 
 
 def _filled(times: Floats) -> Floats:
@@ -195,7 +207,9 @@ def _first_step_back(times: Floats) -> int | None:
     """The first row that lies further back than jitter between packets explains."""
     behind = np.maximum.accumulate(times) - times
     steps = np.diff(times)
-    rows = np.flatnonzero(behind > 100 * np.median(steps[steps > 0])) if (steps > 0).any() else [1]
+    if not (steps > 0).any():
+        return 1
+    rows = np.flatnonzero(behind > _MOST_JITTER_STEPS * np.median(steps[steps > 0]))
     return int(rows[0]) if len(rows) else None
 
 
@@ -203,9 +217,9 @@ def _grid(times: Floats) -> tuple[float, Ints, float]:
     """The time from sample to sample, each row's sample number, and how far the rate wanders."""
     steps = np.diff(times)
     rough, ends, lost = _exact_losses(steps) or _jittered_losses(times, steps)
+    # The step is the slope of time against row, fitted with an offset for each stretch between losses.
     stretch = np.searchsorted(np.flatnonzero(lost), ends)
-    x, y = (v - (np.bincount(stretch, v) / np.maximum(np.bincount(stretch), 1))[stretch]
-            for v in (ends.astype(float), times[ends] - times[0]))  # fmt: skip
+    x, y = _centred(ends.astype(float), stretch), _centred(times[ends] - times[0], stretch)
     step = float(x @ y / (x @ x)) if x @ y > 0 else rough
     missing = np.where(lost > 0, np.maximum(np.rint((lost + rough) / step) - 1, 0), 0)
     check_size(len(times) + missing.sum(), "its times jump so far that it spans")
@@ -215,14 +229,25 @@ def _grid(times: Floats) -> tuple[float, Ints, float]:
     return step, grid, float(np.percentile(np.abs(local - 1), 75)) if len(local) else 0.0
 
 
+def _centred(values: Floats, groups: Ints) -> Floats:
+    """Each value less the mean of its group."""
+    means = np.bincount(groups, values) / np.maximum(np.bincount(groups), 1)
+    return values - means[groups]
+
+
 def _exact_losses(steps: Floats) -> tuple[float, Ints, Floats] | None:
-    """For a sampling clock, rounded or not: any step longer than a sample and a half lost time."""
+    """The rough step, the rows with a time of their own, and the time lost after each row.
+
+    This is for times from a sampling clock, rounded or not, where any long step is a loss. None for others.
+    """
     usual = float(np.median(steps))
-    if usual <= 0 or steps.min() < 0.45 * usual:  # rows that catch up were only late
+    if usual <= 0 or steps.min() < _SHORT_STEP * usual:  # rows that catch up were only late
         return None
-    long = steps > 1.55 * usual
+    long = steps > _LONG_STEP * usual
+    # Many double steps are rounding rather than loss, most of all where a step is one in the last digit.
     is_last_digit = abs(np.log10(usual) - round(np.log10(usual))) < 0.001
-    if np.mean(long & (steps < 2.5 * usual)) > (0.01 if is_last_digit else 0.2):
+    most_doubled = 0.01 if is_last_digit else 0.2
+    if np.mean(long & (steps < _DOUBLE_STEP * usual)) > most_doubled:
         return None
     if long.sum() > max(2 * len(steps) / _CATCH_UP_ROWS, 9) and steps[long].sum() > 0.98 * steps.sum():
         return None  # packets, whose rows were stamped as they were unpacked
@@ -231,7 +256,7 @@ def _exact_losses(steps: Floats) -> tuple[float, Ints, Floats] | None:
 
 
 def _jittered_losses(times: Floats, steps: Floats) -> tuple[float, Ints, Floats]:
-    """For times of arrival or of packets: time is lost only where the rows after it never catch up."""
+    """The same for times of arrival or of packets: time is lost only where later rows never catch up."""
     from scipy.ndimage import minimum_filter1d
 
     lag = max(min(len(times) // 8, _CATCH_UP_ROWS), 1)
@@ -246,7 +271,8 @@ def _jittered_losses(times: Floats, steps: Floats) -> tuple[float, Ints, Floats]
     floor = minimum_filter1d(late, 2 * ahead + 1, origin=-ahead, mode="nearest")
     rises = np.diff(floor)
     least = rough * max(0.7, np.median(np.diff(ends)) / 4)  # packets are lost whole
-    lost[ends[:-1]] = np.where(rises > least + 3 * np.percentile(late - floor, 75), rises, 0)
+    jitter = np.percentile(late - floor, 75)
+    lost[ends[:-1]] = np.where(rises > least + 3 * jitter, rises, 0)
     return rough, ends, lost
 
 
@@ -258,9 +284,66 @@ def _unit_s(
         return SECONDS[clock.unit], ()
     if is_counter(clock) and first < 1000 * UNIX_S:  # steps of 1 may be milliseconds or just a count
         return 0, ()
-    units = {name: SECONDS[name] for name in ("s", "ms", "us", "ns")} | {"days": 86_400.0}
-    for name, seconds in units.items():
-        is_likely = likely_hz[0] <= 1.001 / (step * seconds) <= likely_hz[1]
-        if is_likely and (name != "days" or first > 30_000):
-            return seconds, (f"times taken to be in {name}",)
+    if unit := _likely_unit(step / _RATE_SLACK, likely_hz):
+        return SECONDS[unit], (f"times taken to be in {unit}",)
+    if first > _SPREADSHEET_DAY and likely_hz[0] <= _RATE_SLACK / (step * _DAY_S) <= likely_hz[1]:
+        return _DAY_S, ("times taken to be in days",)
     return 0, ()
+
+
+def _likely_unit(step: float, likely_hz: tuple[float, float]) -> str:
+    """The first unit in which this step from row to row gives a likely rate, or ''."""
+    lowest_hz, highest_hz = likely_hz
+    return next((unit for unit in TIME_UNITS if lowest_hz < 1 / (step * SECONDS[unit]) <= highest_hz), "")
+
+
+def row_times_s(
+    columns: list[Column], length: int, fs: float | None, likely_hz: tuple[float, float]
+) -> Floats:
+    """The time of each of `length` rows: from `fs`, else from the best time column among `columns`."""
+    if fs is not None:
+        if not 0 < fs < np.inf:
+            raise InputError(f"the sampling rate is {fs}; give it in Hz, above 0")
+        return np.arange(length) / fs
+    clock = time_column(columns)
+    if clock is None or (is_counter(clock) and clock.unit not in SECONDS):
+        raise InputError(
+            "it has no times that rise, in a known unit; give a sorted column such as 'time (s)'"
+        )
+    times = unwrapped(clock)
+    unit = clock.unit if clock.unit in SECONDS else _likely_unit(_usual_step(times), likely_hz)
+    return times * SECONDS[unit or TIME_UNITS[-1]]
+
+
+def time_breaks(times_s: Floats, gap_s: float) -> Ints:
+    """The rows before which more than `gap_s`, and more than half a step, is lost or goes back."""
+    firsts, step_s = _packet_starts(times_s), _usual_step(times_s)
+    steps_s, limit_s = np.diff(times_s[firsts]), max(gap_s, step_s / 2)
+    broken = (steps_s - step_s * np.diff(firsts) > limit_s) | (steps_s < -limit_s)
+    return firsts[1:][broken]
+
+
+def resample_evenly(times_s: Floats, values: Floats) -> tuple[Floats, float, float] | None:
+    """Unbroken channels, a row each, at their usual rate; that rate; and their start. None without a rate."""
+    step_s = _usual_step(times_s)
+    if not np.isfinite(step_s):
+        return None
+    # Rows that share a time, or come a little late, are spread up to the next time.
+    firsts = _packet_starts(np.maximum.accumulate(times_s))
+    end_s = times_s[firsts[-1]] + step_s * (len(times_s) - firsts[-1])
+    spread_s = np.interp(np.arange(len(times_s)), [*firsts, len(times_s)], [*times_s[firsts], end_s])
+    fs = float(f"{1 / step_s:.3g}")
+    grid_s = spread_s[0] + np.arange(round((spread_s[-1] - spread_s[0]) * fs) + 1) / fs
+    return np.array([np.interp(grid_s, spread_s, channel) for channel in values]), fs, float(grid_s[0])
+
+
+def _packet_starts(times: Floats) -> Ints:
+    """The first of each run of rows that share a time."""
+    return np.flatnonzero(np.diff(times, prepend=-np.inf) != 0)
+
+
+def _usual_step(times: Floats) -> float:
+    """From one sample to the next, where the rows of a packet may share a time."""
+    firsts = _packet_starts(times)
+    steps = np.diff(times[firsts]) / np.diff(firsts)
+    return float(np.median(steps[steps > 0])) if (steps > 0).any() else np.nan

@@ -19,7 +19,8 @@ _LIKELY_HZ = (LOWEST_FS_HZ, 4100)
 _PLAIN_NAME = re.compile(
     r"(?i)(ml)?i{1,3}|av[rlf]|([a-z]|ch|channel|value|signal|voltage|data|raw|adc)[ _]?\d*"
 )
-_FEWEST_LEVELS, _MOST_UNREADABLE = 5, 0.01
+_FEWEST_LEVELS = 5  # a column with fewer different values is a flag
+_MOST_UNREADABLE = 0.01  # the share of spoilt numbers that still count as missing samples
 
 
 def from_table(table: Table, fs: float | None, channel: str | int | None) -> Recording | RRList:
@@ -87,9 +88,10 @@ def _takes_turns(column: Column) -> bool:
 
 
 def _without_titles(table: Table) -> Table:
-    """A line of words above the numbers may be a person's name, so names are kept only if one of them tells.
+    """The table with its column names hidden, unless one of them names a time, a signal or a unit.
 
-    That of a lone column is a title as often as not, and only its meaning is kept.
+    Other words above the numbers may be a person's name. A lone column's name is often a title, so it is
+    always replaced by what it means, such as `ECG`.
     """
     roles = ["" if is_personal(each.name) else role(each.name, each.unit) for each in table.columns]
     has_units = any(column.unit and not column.is_clock for column in table.columns)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ecgbench.errors import InputError, unknown
 from ecgbench.files import replacing
+from ecgbench.readers.cells import find_separator
 from ecgbench.readers.source import read_text
 
 LABELS = ("clean", "artifact")
@@ -31,8 +32,9 @@ def read_labels(path: str | os.PathLike[str]) -> list[Label]:
     """The rows of a labels CSV, with absolute paths. Semicolons, tabs and decimal commas are understood."""
     path = Path(path)
     lines = read_text(path).splitlines() or [""]
+    separator = find_separator(lines[:1], ",;\t", is_header=True) or ","
     try:
-        header, *rows = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count), skipinitialspace=True)
+        header, *rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     except csv.Error as error:
         raise InputError(f"{path} is not a CSV ({error}); give the labels as {','.join(_COLUMNS)}") from error
     header = [name.strip().lower() for name in header]

@@ -10,12 +10,14 @@ from itertools import pairwise, zip_longest
 from statistics import median
 
 from ecgbench.errors import InputError
-from ecgbench.readers.cells import clean, decimal_mark, kind, unit_in_cell
+from ecgbench.readers.cells import clean, decimal_mark, find_separator, kind, unit_in_cell
 from ecgbench.readers.words import is_personal, known_unit, role, unit_in_name
 
 ONE_COLUMN, SPACES = "\x1f", " "
 NO_ROWS = "it holds no rows of numbers; export the samples as a table, a row a sample"
-_BODY_LINES, _RUN, _HEADER_ROWS = 300, 4, 8
+_BODY_LINES = 300  # enough to tell the separator and the kind of each column
+_CONFIRMING_ROWS = 4  # that must look like data after the first data row
+_HEADER_ROWS = 8  # how far above the data its names are looked for
 
 
 @dataclass(frozen=True)
@@ -76,19 +78,24 @@ def split(line: str, separator: str, quote: str = '"') -> list[str]:
 
 
 def _separator(body: list[str], quote: str, lines: list[str]) -> str:
-    unquoted = [re.sub(f"{quote}[^{quote}]*{quote}", "0", line).strip(" ") for line in body]
-
-    def is_usual(mark: str) -> bool:
-        return sum(mark in line for line in unquoted) > len(body) / 2
-
-    if mark := next(filter(is_usual, "\t;|"), ""):
+    """A table's separator. Commas need a closer look, since they may be decimal marks."""
+    mark = find_separator(body, "\t;|,", quote=quote)
+    if mark and mark != ",":
         return mark
-    if is_usual(",") and not _has_decimal_commas(lines, body):
-        # Between spaces, commas are decimal marks only if each lies within one number or time.
-        cells = [(kind(cell), "," in cell) for line in body[:-1] or body for cell in split(line, SPACES)]
-        is_spaced = ("text", True) not in cells and any(found == "number" for found, _ in cells)
-        return SPACES if is_usual(" ") and is_spaced and not is_usual(" ,") else ","
-    return SPACES if is_usual(" ") else ONE_COLUMN
+    has_spaces = bool(find_separator(body, SPACES, quote=quote))
+    if not mark or _has_decimal_commas(lines, body):
+        return SPACES if has_spaces else ONE_COLUMN
+    return SPACES if has_spaces and _commas_lie_within_values(body) else ","
+
+
+def _commas_lie_within_values(body: list[str]) -> bool:
+    """Whether lines such as `0,004 -0,375` hold numbers between spaces, each with its own comma."""
+    whole_lines = body[:-1] or body  # the last may be cut short
+    cells = [cell for line in whole_lines for cell in split(line, SPACES)]
+    if any("," in cell and kind(cell) == "text" for cell in cells):
+        return False
+    is_padded = sum(" ," in line.strip(" ") for line in body) > len(body) / 2
+    return not is_padded and any(kind(cell) == "number" for cell in cells)
 
 
 def _has_decimal_commas(lines: list[str], body: list[str]) -> bool:
@@ -121,9 +128,11 @@ def _first_data_row(rows: list[list[str]], kinds: list[str]) -> int:
     for at, k in enumerate(filled):
         if not _is_data(rows[k], kinds):
             continue
-        following = [rows[j] for j in filled[at + 1 : at + 1 + _RUN]]
+        following = [rows[j] for j in filled[at + 1 : at + 1 + _CONFIRMING_ROWS]]
         misfits = [row for row in following if not _is_data(row, kinds)]
-        if len(misfits) > (len(following) == _RUN) or any(_is_names(row, len(kinds)) for row in misfits):
+        # One spoilt row is forgiven, unless the table ends before there are enough rows to outvote it.
+        allowed_misfits = 1 if len(following) == _CONFIRMING_ROWS else 0
+        if len(misfits) > allowed_misfits or any(_is_names(row, len(kinds)) for row in misfits):
             continue
         is_stray = len(rows[k]) == 1 and any(len(row) > 1 for row in following[:1])  # a number in a title
         if not is_stray or (at and _is_names(rows[filled[at - 1]], len(kinds))):
@@ -142,6 +151,7 @@ def _counting(length: int) -> list[str]:
 
 
 def _is_names(row: list[str], width: int) -> bool:
+    """Whether a row can name `width` columns: words, mostly different, in all of its cells but one."""
     words = [cell for cell in row if re.search(r"[^\W\d]", cell) and kind(cell) == "text"]
     distinct = 2 * len(set(words)) > sum(map(bool, row)) or {"time", "ecg"} <= set(map(role, words))
     return len(row) >= width and distinct and len(words) + 1 >= width
@@ -151,8 +161,8 @@ def _is_setting(row: list[str], kinds: list[str]) -> bool:
     """Whether a row is a key and its value, such as `Unit,µV` or a person's name, and so names no columns."""
     if len(kinds) == 1:
         return len(row) > 1 or bool(re.search("[,;:=]", row[0])) or is_personal(row[0])
-    tells = any(role(cell) in ("time", "ecg", "intervals") for cell in row)
-    return len(row) <= 3 and is_personal(row[0]) and kinds[0] != "text" and not tells
+    names_a_signal = any(role(cell) in ("time", "ecg", "intervals") for cell in row)
+    return len(row) <= 3 and is_personal(row[0]) and kinds[0] != "text" and not names_a_signal
 
 
 def _header(
@@ -160,7 +170,8 @@ def _header(
 ) -> tuple[list[str], list[str]]:
     """The names and the units, from the nearest rows that can be those."""
     units: list[str] = []
-    for k in [k for k, row in enumerate(above) if row][: -_HEADER_ROWS - 1 : -1]:
+    filled = [k for k, row in enumerate(above) if row]
+    for k in reversed(filled[-_HEADER_ROWS:]):
         row = [above[k][0].lstrip("#%/ "), *above[k][1:]]
         if _is_setting(row, kinds) or row[0].startswith("{"):
             break
@@ -177,7 +188,11 @@ def _header(
 
 
 def _check_decimals(data: list[list[str]], last_above: list[str], width: int) -> None:
-    """Refuses a table whose numbers were cut in two at their decimal commas: fractions jump about."""
+    """Refuses a table whose numbers were cut in two at their decimal commas.
+
+    The fractions then form a column with leading zeros that jumps by over a tenth of its range from row
+    to row, or there are twice as many columns as names.
+    """
     columns = list(zip(*(row for row in data if len(row) == width), strict=True))
     for wholes, fractions in pairwise(columns):
         padded = [cell for cell in fractions if re.fullmatch(r"0\d+", cell)]

@@ -10,8 +10,9 @@ from ecgbench.arrays import Ints, Strings
 from ecgbench.data.catalogue import CATALOGUE
 from ecgbench.data.recording import AAMI_CLASS, Annotations
 from ecgbench.data.sets import load_record, set_of
-from ecgbench.data.wfdb_files import import_wfdb, read_annotations
+from ecgbench.data.wfdb_files import read_annotations, read_header
 from ecgbench.errors import InputError
+from ecgbench.readers.cells import find_separator
 from ecgbench.readers.source import about, read_text
 
 _NOT_BEATS = frozenset('+~|"![]x()ptu^=@sT*D')  # WFDB's other marks
@@ -22,10 +23,8 @@ def read_reference(record: str) -> tuple[str, Annotations]:
     path = Path(record)
     stem = path.with_suffix("") if path.suffix in (".hea", ".dat", ".atr") else path
     if Path(f"{stem}.hea").is_file():
-        try:
-            fs = float(import_wfdb().rdheader(str(stem.resolve())).fs)
-        except (ValueError, IndexError, TypeError) as error:
-            raise InputError(f"{stem}.hea is not a WFDB header ({error})") from error
+        with about(stem):
+            fs = float(read_header(stem, segments=False).fs)
         return stem.name, read_annotations(Path(f"{stem}.atr"), fs)
     ids = [f"{name}/{record}" for name, each in CATALOGUE.items() if f"{record}.atr" in each.files]
     if not ids and set_of(record) not in CATALOGUE:
@@ -47,7 +46,8 @@ def read_marks(path: Path, fs: float) -> tuple[Ints, Strings]:
 
 
 def _rows(lines: list[str]) -> list[tuple[int, str]]:
-    separator = next((each for each in ";\t," if any(each in line for line in lines[:5])), " ")
+    opening = "\n".join(lines[:5])  # taken as one line, since a row without a class has no separator
+    separator = find_separator([opening], ";\t,") or " "
     rows, columns = list[tuple[int, str]](), (0, 1)
     for number, cells in enumerate(csv.reader(lines, delimiter=separator, skipinitialspace=True), 1):
         names = [cell.strip().lower() for cell in cells]

@@ -2,7 +2,6 @@
 
 import os
 import re
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +11,9 @@ from scipy.constants import g
 from ecgbench.arrays import Floats, Strings
 from ecgbench.data.motion import Motion
 from ecgbench.errors import InputError
-from ecgbench.readers.clock import is_counter, time_column, unwrapped
+from ecgbench.readers.clock import UNIX_S, is_counter, resample_evenly, row_times_s, time_breaks
 from ecgbench.readers.source import about
 from ecgbench.readers.table import Column, parse_table
-from ecgbench.readers.words import SECONDS
 
 GAP_S = 0.2  # shorter losses are bridged
 # What is left of a column's name without its axis. Linear and user acceleration lack gravity.
@@ -26,7 +24,7 @@ _SENSORS = {
 }
 _LABEL = r"(activity|label|class)+(id|name)?"
 _PERSON = r"(person|subject|user|participant)(id|name)?|id"
-_UNIX_S = 5e8
+_LIKELY_HZ = (2, np.inf)  # for times without a unit
 _FASTEST_RAD_S = 20  # no limb keeps turning faster, so larger figures are degrees
 
 
@@ -48,8 +46,8 @@ def read_motion(
         sensors, label, person = _sensors(columns), _named(columns, _LABEL), _named(columns, _PERSON)
         used = [label, person, *(column for axes in sensors.values() for column in axes)]
         length = len(columns[0].values)
-        times_s = _times_s([column for column in columns if column not in used], length, fs)
-        times_s -= origin_s if origin_s and np.nanmin(times_s) > _UNIX_S else np.nanmin(times_s)
+        times_s = row_times_s([column for column in columns if column not in used], length, fs, _LIKELY_HZ)
+        times_s -= origin_s if origin_s and np.nanmin(times_s) > UNIX_S else np.nanmin(times_s)
         labels = _words(label, length, "")
         people = _words(person, length, "/".join(Path(path).resolve().parts[-2:]))
         values = np.array([column.values for axes in sensors.values() for column in axes], dtype=float)
@@ -58,7 +56,7 @@ def read_motion(
             for axes, rate, start_s, names in _stretches(times_s, values, labels, people)
         ]
         if not stretches:
-            raise InputError("no two rows in a row have a time and every sensor's values; fill them in")
+            raise InputError("no two successive rows have a time and every sensor's values; fill them in")
         return _in_si_units(stretches, sensors)
 
 
@@ -114,30 +112,6 @@ def _words(column: Column | None, length: int, default: str) -> Strings:
     return np.array([*names, ""], dtype=object)[codes]
 
 
-def _times_s(columns: list[Column], length: int, fs: float | None) -> Floats:
-    if fs is not None:
-        if not 0 < fs < np.inf:
-            raise InputError(f"the sampling rate is {fs}; give it in Hz, above 0")
-        return np.arange(length) / fs
-    clock = time_column(columns)
-    if clock is None or (is_counter(clock) and clock.unit not in SECONDS):
-        raise InputError(
-            "it has no times that rise, in a known unit; give a sorted column such as 'time (s)'"
-        )
-    times = unwrapped(clock)
-    if clock.unit in SECONDS:
-        return times * SECONDS[clock.unit]
-    step = _usual_step(times)
-    return times * next((unit_s for unit_s in (1, 1e-3, 1e-6) if step * unit_s < 0.5), 1e-9)
-
-
-def _usual_step(times: Floats) -> float:
-    """From one sample to the next, where the rows of a packet may share a time."""
-    firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) != 0)
-    steps = np.diff(times[firsts]) / np.diff(firsts)
-    return float(np.median(steps[steps > 0])) if (steps > 0).any() else np.nan
-
-
 def _stretches(
     times_s: Floats, values: Floats, labels: Strings, people: Strings
 ) -> list[tuple[Floats, float, float, tuple[str, str]]]:
@@ -146,29 +120,11 @@ def _stretches(
     whole = np.flatnonzero(np.isfinite(times_s) & np.isfinite(values).all(axis=0))
     for person, places in pd.Series(whole).groupby(people[whole], sort=False):
         rows = places.to_numpy()
-        for part in (rows[first:stop] for first, stop in pairwise(_edges(times_s[rows], labels[rows]))):
-            if np.isfinite(step_s := _usual_step(times_s[part])):
-                spread_s, fs = _spread(times_s[part], step_s), float(f"{1 / step_s:.3g}")
-                grid_s = spread_s[0] + np.arange(round((spread_s[-1] - spread_s[0]) * fs) + 1) / fs
-                axes = np.array([np.interp(grid_s, spread_s, axis) for axis in values[:, part]])
-                stretches.append((axes, fs, float(grid_s[0]), (labels[part[0]], str(person))))
+        changes = np.flatnonzero(labels[rows][1:] != labels[rows][:-1]) + 1
+        for part in np.split(rows, np.union1d(time_breaks(times_s[rows], GAP_S), changes)):
+            if even := resample_evenly(times_s[part], values[:, part]):
+                stretches.append((*even, (labels[part[0]], str(person))))
     return stretches
-
-
-def _edges(times_s: Floats, labels: Strings) -> list[int]:
-    """The rows at which time is lost or starts again, or the label changes, and the two ends."""
-    firsts, step_s = np.flatnonzero(np.diff(times_s, prepend=-np.inf) != 0), _usual_step(times_s)
-    steps_s, limit_s = np.diff(times_s[firsts]), max(GAP_S, step_s / 2)
-    broken = (steps_s - step_s * np.diff(firsts) > limit_s) | (steps_s < -limit_s)
-    changed = np.flatnonzero(labels[1:] != labels[:-1]) + 1
-    return sorted({0, *firsts[1:][broken], *changed, len(times_s)})
-
-
-def _spread(times_s: Floats, step_s: float) -> Floats:
-    """Rising times: rows that share a time, or come a little late, are spread up to the next time."""
-    firsts = np.flatnonzero(np.diff(np.maximum.accumulate(times_s), prepend=-np.inf) > 0)
-    end_s = times_s[firsts[-1]] + step_s * (len(times_s) - firsts[-1])
-    return np.interp(np.arange(len(times_s)), [*firsts, len(times_s)], [*times_s[firsts], end_s])
 
 
 def _in_si_units(stretches: list[Motion], sensors: dict[str, list[Column]]) -> list[Motion]:

@@ -5,13 +5,21 @@ import numpy as np
 from ecgbench.arrays import Floats, Ints
 from ecgbench.data.recording import RRList
 from ecgbench.errors import InputError
-from ecgbench.readers.clock import UNIX_S, is_counter, time_column, unwrapped
+from ecgbench.readers.clock import TIME_UNITS, UNIX_S, is_counter, time_column, unwrapped
 from ecgbench.readers.table import Column, Table
 from ecgbench.readers.words import MILLIVOLTS, SECONDS, role, stated_voltage_unit
 
 _SHORTEST_S, _LONGEST_S = 0.25, 2.5  # of the usual interval
 _GAP_S, _EXACT_GAP_S = 1.5, 0.25  # most straps report about once a second, and their times are no finer
-_LOOK = 20_000
+_LOOK = 20_000  # rows that are enough to tell intervals from samples
+_IN_STEP = 0.3  # times belong to the intervals if their steps match them within this share
+_EXACT_S = 0.002  # and are exact if they mostly match within this
+# What shows a waveform in the steps from value to value. Gaussian noise has a kurtosis of 3.
+_SMOOTH_CORRELATION = 0.95  # of each step with the next
+_SPIKE_KURTOSIS, _SPIKE_CORRELATION = 6, 0.3
+_BEAT_KURTOSIS, _BEAT_CORRELATION = 3.2, 0.35  # the rise in the envelope's autocorrelation at a beat's length
+_SHORTEST_BEAT = 30  # samples
+_HUM_CORRELATION, _HUM_LAGS = 0.5, slice(400, 500)  # only the mains stay in phase for so long
 
 
 def rr_list(table: Table, column: Column) -> RRList:
@@ -36,7 +44,7 @@ def rr_list(table: Table, column: Column) -> RRList:
         late_s = ends_s - np.cumsum(lengths_s)
         if np.ptp(ends_s) + 10 < 0.8 * lengths_s.sum():
             raise InputError(f"{column.name!r} has more intervals than fit its times; export a row a beat")
-        is_exact = len(late_s) > 1 and np.percentile(np.abs(np.diff(late_s)), 60) < 0.002
+        is_exact = len(late_s) > 1 and np.percentile(np.abs(np.diff(late_s)), 60) < _EXACT_S
         earliest = np.minimum.accumulate(late_s[::-1])[::-1]
         gaps = np.flatnonzero(np.diff(earliest) > (_EXACT_GAP_S if is_exact else _GAP_S))
         rr_s = np.insert(rr_s, gaps + 1, np.nan)
@@ -64,7 +72,7 @@ def looks_like_beats(table: Table, column: Column) -> bool:
     if clock is not None and not is_counter(clock):
         step = np.nanmedian(np.diff(unwrapped(clock)[:_LOOK])) / (np.median(values) * SECONDS[unit])
         units = [clock.unit] if clock.unit in SECONDS else ["s", "ms"]
-        return any(abs(step * SECONDS[each] - 1) < 0.3 for each in units) and not _is_wave(values)
+        return any(abs(step * SECONDS[each] - 1) < _IN_STEP for each in units) and not _is_wave(values)
     return column.unit in SECONDS or not _is_wave(values)
 
 
@@ -89,8 +97,8 @@ def _ends_s(table: Table, column: Column, rows: Ints, lengths_s: Floats) -> Floa
         return None
     if clock.unit in SECONDS:
         return times * SECONDS[clock.unit]
-    for times_s in (times * SECONDS[unit] for unit in ("s", "ms", "us", "ns")):
-        in_step = abs(np.median(np.diff(times_s) / lengths_s[1:]) - 1) < 0.3 and not is_counter(clock)
+    for times_s in (times * SECONDS[unit] for unit in TIME_UNITS):
+        in_step = abs(np.median(np.diff(times_s) / lengths_s[1:]) - 1) < _IN_STEP and not is_counter(clock)
         if in_step or UNIX_S < times_s[0] < 10 * UNIX_S:
             return times_s
     is_resampled = np.ptp(np.diff(times)) < 1e-6 and times[1] - times[0] < 1  # a tachogram at 4 Hz, say
@@ -106,16 +114,17 @@ def _is_wave(values: Floats) -> bool:
     steps = np.diff(values) - np.diff(values).mean()
     if len(steps) < 150 or not steps.any():
         return False
-    power, likeness = steps**2, _autocorrelation(steps)
+    power, correlation = steps**2, _autocorrelation(steps)
     kurtosis = np.mean(power**2) / np.mean(power) ** 2
-    if likeness[1] > 0.95 or (kurtosis > 6 and likeness[1] > 0.3):
+    has_spikes = kurtosis > _SPIKE_KURTOSIS and correlation[1] > _SPIKE_CORRELATION
+    if has_spikes or correlation[1] > _SMOOTH_CORRELATION:
         return True
     if len(steps) < 1000:
         return False
     envelope = np.convolve(np.minimum(power, np.percentile(power, 99)), np.ones(5), "valid")
-    repeats = _autocorrelation(envelope - envelope.mean())[30 : len(steps) // 3]
-    beats = kurtosis > 3.2 and np.max(repeats - np.minimum.accumulate(repeats)) > 0.35
-    hum = np.abs(likeness[400:500]).max() > 0.5
+    repeats = _autocorrelation(envelope - envelope.mean())[_SHORTEST_BEAT : len(steps) // 3]
+    beats = kurtosis > _BEAT_KURTOSIS and np.max(repeats - np.minimum.accumulate(repeats)) > _BEAT_CORRELATION
+    hum = np.abs(correlation[_HUM_LAGS]).max() > _HUM_CORRELATION
     coarser = values[: len(values) // 4 * 4].reshape(-1, 4).mean(axis=1)  # noise hides a fast rate's steps
     return bool(beats or hum or (len(coarser) > 1000 and _is_wave(coarser)))
 

@@ -158,7 +158,7 @@ def _chunks(text: TextIO, layout: Layout, keep_blanks: bool) -> Iterator[pd.Data
     except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
         line = re.search(r"(?:line|row) (\d+)", str(error))
         where = f"near line {int(line[1]) + layout.lines_above}" if line else "a row"
-        raise InputError(f"{where} has too many cells or an unclosed quote; mend or delete it") from error
+        raise InputError(f"{where} has too many cells or an unclosed quote; correct or delete it") from error
 
 
 def _columns(chunks: Iterator[pd.DataFrame], layout: Layout) -> list[Column]:

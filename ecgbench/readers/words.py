@@ -26,20 +26,32 @@ _OTHER_UNITS = (
 _NO_UNITS = r"no.?units?|a\.?u\.?|adu|lsb|counts|units?|n/a|-|local.flux|[ymdhs:/. -]{5,}\w*"
 
 # The first that matches is a column's role, so `ECG_Timestamp` is a time and `ECG_Status` is not ECG.
-_ROLES = {
-    "time": r"time|\b(?:t|ts|date|clock|elapsed|epoch|unix|utc|datum|temps|tiempo|tempo|tijd|tid|czas|cas"
-    r"|aika|zaman|hora|heure)\b|zeit|время|时间|時間|時刻|시간",
-    "intervals": r"\b(?:r ?r[is]?|r to r|nni?|ibis?|ppi|pp interval|inter ?beat)\b"
-    r"|(?<!breathing )\bintervall?\w?\b|rrinterval|интервал",
-    "other": r"\b(?:acc|gyr|resp|temp|batt|annot|event|trig|status|qualit|press|breath|pleth|puls"
-    r"|eeg|eog|eda|gsr|ppg|bvp|spo|sao|label|peak|flow|activ|imped|noise|phase|magne|beschleun|atmung)"
-    r"|\bmark(?! [a-z])"
-    r"|\b(?:hrv?|bpm|heart ?rate|herzfrequenz|mag|abp|art|bp|cvp|pap|lead ?off|lod?|ecgto ?hr|fs|rate)\b",
-    "ecg": r"e[ck]g|[ck]ardiogra|\b(?:lead|ableitung|derivation|i{1,3}|av[rlf]|v ?[1-9]|ml ?i{1,3})\b"
-    r"|\b(?:mcl|cm ?5|l[la] [rl]a)\b|экг|отведение|心电|心電|심전도",
+_ROLES = (
+    (
+        "time",
+        r"time|\b(?:t|ts|date|clock|elapsed|epoch|unix|utc|datum|temps|tiempo|tempo|tijd|tid|czas|cas"
+        r"|aika|zaman|hora|heure)\b|zeit|время|时间|時間|時刻|시간",
+    ),
+    (
+        "intervals",
+        r"\b(?:r ?r[is]?|r to r|nni?|ibis?|ppi|pp interval|inter ?beat)\b"
+        r"|(?<!breathing )\bintervall?\w?\b|rrinterval|интервал",
+    ),
+    (
+        "other",
+        r"\b(?:acc|gyr|resp|temp|batt|annot|event|trig|status|qualit|press|breath|pleth|puls"
+        r"|eeg|eog|eda|gsr|ppg|bvp|spo|sao|label|peak|flow|activ|imped|noise|phase|magne|beschleun|atmung)"
+        r"|\bmark(?! [a-z])"
+        r"|\b(?:hrv?|bpm|heart ?rate|herzfrequenz|mag|abp|art|bp|cvp|pap|lead ?off|lod?|ecgto ?hr|fs|rate)\b",
+    ),
+    (
+        "ecg",
+        r"e[ck]g|[ck]ardiogra|\b(?:lead|ableitung|derivation|i{1,3}|av[rlf]|v ?[1-9]|ml ?i{1,3})\b"
+        r"|\b(?:mcl|cm ?5|l[la] [rl]a)\b|экг|отведение|心电|心電|심전도",
+    ),
     # Less telling than the name of a lead, so after it.
-    "other ": r"\b(?:emg|n?seq|index|counter|packet|id)\b",
-}
+    ("other", r"\b(?:emg|n?seq|index|counter|packet|id)\b"),
+)
 _PERSONAL = re.compile(
     r"(?<!unit)(?<!channel)(?<!channel.)name|\bnom|naam|navn|namn|patient|pacient|paziente|subject|proband"
     r"|birth|\bdob\b|geb(?:urt|oorte)|naissance|nacimiento"
@@ -85,7 +97,7 @@ def role(name: str, unit: str = "") -> str:
     words = re.sub(r"[\W_]+", " ", plain(spaced))
     if re.search(r"\b(?:l[la] [rl]a|vx rl)\b", words):  # a pair of electrodes outweighs a device's name
         words = words[words.find("ecg") :] if "ecg" in words else words
-    found = next((key.strip() for key, pattern in _ROLES.items() if re.search(pattern, words)), "")
+    found = next((key for key, pattern in _ROLES if re.search(pattern, words)), "")
     if re.fullmatch(r"[io]\d", words) or (unit and unit not in SECONDS | MILLIVOLTS and found != "time"):
         return "other"
     return found

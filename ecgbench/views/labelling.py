@@ -25,6 +25,12 @@ class Labeller:
     """Steps through the picker's recording. Each mark is saved at once, beside the rows already there.
 
     The model's own verdict is not shown, so that it cannot sway the marks that will retrain it.
+
+    Parameters
+    ----------
+    picker : holds the recording, which is marked in segments of 10 s.
+    labels_csv : the file of labels for `ecgbench train quality`; made if it is not there.
+    person : who wore the device, so that training can validate by person.
     """
 
     def __init__(self, picker: Picker, labels_csv: str | Path, person: str = "") -> None:

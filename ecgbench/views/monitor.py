@@ -10,12 +10,11 @@ from typing import ClassVar
 
 import ipywidgets as widgets
 
-from ecgbench.errors import InputError
 from ecgbench.live import History, Monitor, Notice
-from ecgbench.live.blocks import Source
 from ecgbench.live.readout import Readout, summary_lines
+from ecgbench.live.sources import Source
 from ecgbench.views.monitor_screen import Screen
-from ecgbench.workbench.style import RED
+from ecgbench.views.recording_picker import complaint
 
 _FRAME_S, _NOTICES, _HANDOVER_S = 0.1, 3, 2.0
 
@@ -81,8 +80,7 @@ class Display:
             with closing(self._opener()) as source:
                 self._follow(source)
         except Exception as error:  # a thread's traceback would go to some other cell, or nowhere
-            cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            self.counts.value = f"<b style='color:{RED}'>{html.escape(cause)}</b>"
+            self.counts.value = complaint(error)
         finally:
             self._start.disabled, self._stop.disabled = False, True
 

@@ -20,7 +20,12 @@ _MARKS = {"normal": (GREEN, "o"), "abnormal": (RED, "v"), LEARNING: (GREY, "x")}
 
 
 class Screen:
-    """Make it before the monitor runs, since it listens for the trend."""
+    """The monitor's picture: the newest ECG, its last QRS complex, and the trend of heart rate in bpm.
+
+    Parameters
+    ----------
+    monitor : the one to show. Make the screen before it runs, since it listens for the trend.
+    """
 
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
@@ -97,7 +102,16 @@ class Screen:
 
 
 def plot_history(heart_rate: pd.DataFrame, hrv: pd.DataFrame, context: pd.DataFrame) -> Figure:
-    """One run's stored heart rate, RMSSD and stress index, coloured by use case."""
+    """One run's stored heart rate, RMSSD and stress index, coloured by use case.
+
+    Parameters
+    ----------
+    heart_rate, hrv, context : the tables of these names from `History.query`.
+
+    Returns
+    -------
+    A figure of heart rate (bpm), RMSSD (ms) and the index, against time.
+    """
     figure, column = subplots(3, height=5, sharex=True)
     panels = (
         (heart_rate, "hr_bpm", "heart rate (bpm)"),

@@ -34,7 +34,13 @@ _LEGEND = (
 
 
 def write_report(analysis: Analysis, path: str | os.PathLike[str]) -> None:
-    """Write the report. A recording of up to two minutes is shown in full, a longer one by examples."""
+    """Write the report. A recording of up to two minutes is shown in full, a longer one by examples.
+
+    Parameters
+    ----------
+    analysis : from `ecgbench.analyze`.
+    path : the PDF to write or replace.
+    """
     title = printable(analysis["name"][:70])
     pages = [_front_page(analysis, title)]
     if analysis["duration_s"] >= _TRENDS_FROM_S and analysis["mean_hr_bpm"]:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ecgbench.analysis import Analysis
-from ecgbench.analysis.wording import clock, printable
+from ecgbench.analysis.wording import clock, printable, summary_rows
 from ecgbench.arrays import Floats
 from ecgbench.data.recording import Recording
 from ecgbench.hrv.metrics import sliding_hrv
@@ -87,9 +87,9 @@ def draw_events(axes: Axes, analysis: Analysis) -> None:
     """When each kind of event occurs, to the width of a bin."""
     edges_s, per_unit = _time_axis(axes, analysis, 3 * _BINS, 1)
     kinds = dict(tuple(analysis.events.groupby("kind")))
-    for row, alike in enumerate(kinds.values()):
-        begun = np.searchsorted(np.sort(alike["start_s"]), edges_s[1:])
-        over = np.searchsorted(np.sort(alike["end_s"]), edges_s[:-1])
+    for row, group in enumerate(kinds.values()):
+        begun = np.searchsorted(np.sort(group["start_s"]), edges_s[1:])
+        over = np.searchsorted(np.sort(group["end_s"]), edges_s[:-1])
         tops = np.where(begun > over, row + 0.35, np.nan)
         axes.stairs(tops, edges_s / per_unit, baseline=row - 0.35, fill=True, color=RED)
     axes.set_yticks(range(len(kinds)), [str(kind) for kind in kinds], size=7.5)
@@ -99,8 +99,32 @@ def draw_events(axes: Axes, analysis: Analysis) -> None:
 TRENDS = (draw_rate, draw_variability, draw_usable, draw_events)
 
 
+def summary_table(analysis: Analysis) -> pd.DataFrame:
+    """The summary that `ecgbench analyze` prints, as a table.
+
+    Parameters
+    ----------
+    analysis : from `ecgbench.analyze`.
+
+    Returns
+    -------
+    A row an `item`, with what was `found` in words and units.
+    """
+    rows = [("recording", analysis.recording.name), *summary_rows(analysis.summary)]
+    return pd.DataFrame(rows, columns=["item", "found"])
+
+
 def plot_trends(analysis: Analysis) -> Figure:
-    """Heart rate, HRV, usable time and events, one above the other."""
+    """Heart rate, HRV, usable time and events, one above the other.
+
+    Parameters
+    ----------
+    analysis : from `ecgbench.analyze`.
+
+    Returns
+    -------
+    A figure of rate (bpm), SDNN and RMSSD (ms), usable time (%) and events, against time.
+    """
     figure, rows = subplots(len(TRENDS), height=6.4, sharex=True, ratios={"height_ratios": [3, 3, 1.5, 3]})
     for axes, draw in zip(rows, TRENDS, strict=True):
         draw(axes, analysis)
@@ -109,7 +133,16 @@ def plot_trends(analysis: Analysis) -> Figure:
 
 
 def plot_hrv(analysis: Analysis) -> Figure:
-    """The tachogram, Poincaré plot and spectrum of the intervals between normal beats."""
+    """The tachogram, Poincaré plot and spectrum of the intervals between normal beats.
+
+    Parameters
+    ----------
+    analysis : from `ecgbench.analyze`.
+
+    Returns
+    -------
+    A figure of three axes, with intervals in ms and power density in ms²/Hz.
+    """
     figure, row = subplots(1, 3, height=3.1, ratios={"width_ratios": [1.5, 1, 1.2]})
     for axes, draw in zip(row, (draw_tachogram, draw_poincare, draw_spectrum), strict=True):
         draw(axes, analysis.normal_intervals)
@@ -117,14 +150,33 @@ def plot_hrv(analysis: Analysis) -> Figure:
 
 
 def plot_stretch(analysis: Analysis, position_pct: float) -> Figure:
-    """Ten seconds of the channel in use, this far through the recording, with the class of each beat."""
+    """Ten seconds of the channel in use, with the class of each beat.
+
+    Parameters
+    ----------
+    analysis : from `ecgbench.analyze`.
+    position_pct : where the ten seconds lie, from 0 at the start to 100 at the end.
+
+    Returns
+    -------
+    A figure of the ECG in its own unit against seconds; for an RR list, of the intervals in ms.
+    """
     figure, axes = subplots(height=2.8)
     _draw_beats(axes, analysis, _start_s(analysis, position_pct))
     return figure
 
 
 def plot_quality(windows: pd.DataFrame) -> Figure:
-    """Each window's probability of being usable."""
+    """Each window's probability of being usable.
+
+    Parameters
+    ----------
+    windows : an analysis's `windows`, with `start_s`, `end_s`, `quality` and `usable`.
+
+    Returns
+    -------
+    A figure of probability against seconds, with the threshold dashed.
+    """
     figure, axes = subplots(height=2.2)
     _draw_quality(axes, windows)
     return figure
@@ -141,7 +193,19 @@ def draw_stretch(axes: Axes, recording: Recording, channel: int, start_s: float)
 def explore_recording(
     analysis: Analysis, axes: Mapping[str, Axes], *, position_pct: float, detector: str
 ) -> dict[str, float | str]:
-    """Ten seconds with the analysis's beats, beside those that `detector` finds there."""
+    """Ten seconds with the analysis's beats, beside those that `detector` finds there.
+
+    Parameters
+    ----------
+    analysis : from `ecgbench.analyze`.
+    axes : 'A' for the ten seconds, and 'B' for the quality of the whole recording.
+    position_pct : where the ten seconds lie, from 0 at the start to 100 at the end.
+    detector : a method of `ecgbench.detect_beats`.
+
+    Returns
+    -------
+    For a `Panel` to show: the stretch's start, its heart rate in bpm, and both counts of beats.
+    """
     recording, start_s = analysis.recording, _start_s(analysis, position_pct)
     beats = analysis.beats[analysis.beats["time_s"].between(start_s, start_s + SEGMENT_S)]
     rr_ms = analysis.intervals.rr_ms[beats.index[1:] - 1]
@@ -182,9 +246,9 @@ def _draw_beats(axes: Axes, analysis: Analysis, start_s: float) -> None:
         return
     channel = channel_at(analysis, start_s)
     draw_stretch(axes, recording, channel, start_s)
-    for name, alike in beats.groupby("class"):
-        heights = recording.signals[channel, alike["sample"]]
-        axes.plot(alike["time_s"], heights, CLASS_MARKERS[name], color=CLASS_COLOURS[name], label=name)
+    for name, group in beats.groupby("class"):
+        heights = recording.signals[channel, group["sample"]]
+        axes.plot(group["time_s"], heights, CLASS_MARKERS[name], color=CLASS_COLOURS[name], label=name)
     if len(beats):
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=5, borderaxespad=0, handletextpad=0)
 

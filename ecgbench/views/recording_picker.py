@@ -18,9 +18,19 @@ _UP = ".. (the folder above)"
 
 
 class Picker:
-    """Holds the chosen `recording` and its `path`, which is None for the example that it opens on.
+    """A file picker, which reads and sums up the file that is clicked. `show` gives the widget.
 
-    An `fs` of 0 and an empty `channel` leave the choice to the reader.
+    Parameters
+    ----------
+    file : the recording or RR list to open on; '' for the example.
+    fs : the sampling rate in Hz; 0 takes the file's own.
+    channel : a name or number; '' takes every ECG channel.
+    example : a recording to use in place of the bundled example.
+
+    Attributes
+    ----------
+    recording : the last file that could be read, as a `Recording` or `RRList`.
+    path : its path; None for the example.
     """
 
     def __init__(
@@ -81,7 +91,8 @@ class Picker:
         except OSError as error:
             self.message.value = complaint(InputError(f"cannot list {folder}: {error.strerror}"))
             return
-        named = [(printable(p.name) + "/" * p.is_dir(), p) for p in entries if not p.name.startswith(".")]
+        visible = [entry for entry in entries if not entry.name.startswith(".")]
+        named = [(printable(entry.name) + ("/" if entry.is_dir() else ""), entry) for entry in visible]
         with self.files.hold_trait_notifications():
             self.files.options, self.files.index = [(_UP, folder.resolve().parent), *named], None
 
