@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,8 @@ from scipy import stats
 from scipy.interpolate import CubicSpline
 from scipy.spatial.distance import pdist
 from sklearn.base import clone
+from sklearn.cluster import KMeans
+from sklearn.dummy import DummyClassifier
 from sklearn.metrics import balanced_accuracy_score
 from sklearn.model_selection import StratifiedKFold, cross_val_predict, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -15,7 +18,7 @@ from sklearn.pipeline import make_pipeline
 from ecgbench import InputError, detect_beats
 from ecgbench.data.sets import load_record, record_ids
 from ecgbench.data.simulator import simulate
-from ecgbench.papers.lazaro2019 import classifier, heart_rate
+from ecgbench.papers.lazaro2019 import classifier, heart_rate, indices
 from ecgbench.papers.lazaro2019.composite import Recipe, wear
 from ecgbench.papers.lazaro2019.estimators import (
     ForwardWrapper,
@@ -24,9 +27,8 @@ from ecgbench.papers.lazaro2019.estimators import (
     linear_classifier,
     paper_classifier,
 )
-from ecgbench.papers.lazaro2019.figures import LAYOUT, explore_quality
-from ecgbench.quality import sift
-from ecgbench.quality.indices import FS, INDICES, preprocess, quality_indices
+from ecgbench.papers.lazaro2019.figures import LAYOUT, explore_quality, plot_strategies
+from ecgbench.papers.lazaro2019.indices import FS, INDICES, preprocess, quality_indices
 from ecgbench.quality.segments import whole_segments
 from ecgbench.scoring.ec57 import score_beats
 from ecgbench.scoring.rates import detection_rates
@@ -72,7 +74,7 @@ def test_indices_of_two_tones():
     fast, slow = np.sin(2 * np.pi * 17 * TIMES_S), 2 * np.sin(2 * np.pi * 3 * TIMES_S)
     found = quality_indices((fast + slow)[None]).iloc[0]
     assert found["power_ratio"] == pytest.approx(1 / 5, abs=0.01)
-    assert np.abs(sift.first_mode(fast + slow) - fast)[FS:-FS].max() < 0.05
+    assert np.abs(indices.first_mode(fast + slow) - fast)[FS:-FS].max() < 0.05
     tone = quality_indices(fast[None]).iloc[0]
     assert (tone["imf_mean"], tone["imf_variance"]) == pytest.approx((1 / 2, 1 / 8), rel=0.05)
 
@@ -80,7 +82,7 @@ def test_indices_of_two_tones():
 def test_the_envelope_is_scipys_natural_spline():
     signal, knots = np.random.default_rng(0).normal(size=100), np.array([3, 5, 20, 47, 48, 90])
     peer = CubicSpline([0, *knots, 99], signal[[3, *knots, 90]], bc_type="natural")
-    np.testing.assert_allclose(sift._envelope(signal, knots), peer(np.arange(100)), atol=1e-9)
+    np.testing.assert_allclose(indices._envelope(signal, knots), peer(np.arange(100)), atol=1e-9)
 
 
 def test_indices_ignore_polarity_and_unit_and_bear_faults():
@@ -111,6 +113,91 @@ def test_k_means_takes_a_segment_from_each_cluster_and_all_where_there_are_few()
     X, y, people = np.r_[X, X + 1], np.tile(cluster == 3, 2), np.repeat(["a", "b"], 102)
     rows = KMeansSelection(linear_classifier(), per_class=3).fit(X, y, people).rows_
     assert list(np.tile(cluster, 2)[rows]) == [0, 1, 2, 3, 3] * 2
+
+
+def nudge(values, seed):
+    """As another processor might have rounded them."""
+    return values * (1 + 1e-12 * np.random.default_rng(seed).normal(size=np.shape(values)))
+
+
+def picked(points, per_class, seed=0):
+    """The rows that k-means takes from one class."""
+    selection = KMeansSelection(DummyClassifier(), per_class, seed)
+    return list(selection.fit(points, np.zeros(len(points))).rows_)
+
+
+def choices_in(validation):
+    """The rows, the order of features and the stop, in every fold."""
+    return [
+        (list(fold.rows_), list(fold.estimator_[0].order_), fold.estimator_[0].n_chosen_)
+        for fold in (validation.whole, *validation.without.values())
+    ]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_k_means_agrees_with_scikit_learn_where_nothing_ties(seed):
+    points = stats.zscore(np.random.default_rng(seed).normal(size=(300, 4)))
+    distances = KMeans(6, n_init=1, tol=0, random_state=seed).fit_transform(points)
+    assert picked(points, 6, seed) == sorted(distances.argmin(axis=0))
+
+
+def test_a_cluster_of_two_gives_its_first_member():
+    rng = np.random.default_rng(0)
+    pairs = np.repeat(rng.normal(0, 1000, (10, 3)), 2, axis=0) + rng.normal(size=(20, 3))
+    for seed in range(10):
+        assert picked(nudge(pairs, seed), 10, seed) == list(range(0, 20, 2))
+
+
+@pytest.mark.parametrize(
+    "points",
+    [
+        np.arange(1.0, 14)[:, None],
+        1.0 + np.indices((5, 5)).reshape(2, -1).T,
+        np.tile(np.random.default_rng(0).normal(size=(4, 3)), (5, 1)),
+        np.c_[np.arange(1.0, 21), np.full(20, 0.3)],
+        np.random.default_rng(0).normal(size=(12, 9)),
+    ],
+    ids=["midway between centres", "grid", "repeated rows", "constant column", "few to a cluster"],
+)
+def test_rounding_changes_no_choice_of_k_means(points):
+    for per_class, seed in product((2, 5, 9), range(10)):
+        assert picked(nudge(points, seed), per_class, seed) == picked(points, per_class, seed)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rounding_changes_no_choice_of_the_wrapper(seed):
+    y = np.arange(40) % 2
+    X = 1.0 + np.random.default_rng(seed).integers(3, size=(40, 3)) + np.outer(y, [1, 0, 0])
+    X = np.c_[X, X[:, 0], np.full(40, 0.3)]  # few levels, a copy and a constant: all give ties
+    exact, nudged = ForwardWrapper().fit(X, y), ForwardWrapper().fit(nudge(X, seed), y)
+    assert (list(nudged.order_), nudged.n_chosen_) == (list(exact.order_), exact.n_chosen_)
+    assert list(exact.order_).index(0) < list(exact.order_).index(3)
+
+
+def test_rounding_changes_neither_the_channel_nor_its_polarity():
+    distance, square = np.array([[2.0, -1, 1], [2, -1, 3], [1, -1, 3]]), np.resize([1.0, -1], (1, 2500))
+    for seed in range(10):
+        assert list(heart_rate.choose_channels(nudge(distance, seed))) == [0, 0, 1]
+        assert heart_rate.join_channels(nudge(square, seed), whole_segments(2500, FS), [0])[0] > 0
+
+
+@pytest.mark.parametrize("simulated", [True, pytest.param(False, marks=pytest.mark.needs("ctu"))])
+def test_rounding_in_the_recordings_changes_no_choice_in_any_fold(simulated):
+    exact = label(load_graded(simulated=simulated), "usable")
+    nudged = exact.assign(signal=[nudge(signal.astype(float), k) for k, signal in enumerate(exact.signal)])
+    one, other = (
+        classifier.validate(each.join(classifier.indices_of(each)), per_class=8 if simulated else 20)
+        for each in (exact, nudged)
+    )
+    assert choices_in(one) == choices_in(other)
+
+
+def test_joined_pieces_are_scaled_and_upright():
+    ecg = simulate(20, FS).signal
+    joined = heart_rate.join_channels(np.array([-5 * ecg, ecg]), whole_segments(5000, FS), np.array([0, 1]))
+    pieces = ecg.reshape(2, -1)
+    expected = (pieces - pieces.mean(axis=1, keepdims=True)) / pieces.std(axis=1, keepdims=True)
+    np.testing.assert_allclose(joined, expected.ravel())
 
 
 def test_the_steps_fit_a_pipeline(graded):
@@ -158,6 +245,8 @@ def test_selection_and_rejection_help(validation):
     assert busy.accurate_pct[heart_rate.PAPER, True] > busy.accurate_pct[heart_rate.PAPER, False]
     assert busy.usable_pct[heart_rate.PAPER, True] >= busy.usable_pct[heart_rate.FIXED, True]
     assert len(busy) == 6 and list(heart_rate.table_one(shares).index) == [PERSON, "mean", "SD"]
+    marked = [line.get_xydata().tolist() for line in plot_strategies(shares).axes[0].lines]
+    assert [[51.07, 94.39]] in marked  # Table I, non-bed time
 
 
 def test_the_panel_retrains_with_the_chosen_features(graded, validation):

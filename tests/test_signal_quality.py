@@ -10,15 +10,14 @@ from sklearn.ensemble import ExtraTreesClassifier
 
 from ecgbench import InputError, signal_quality
 from ecgbench.arrays import resample
-from ecgbench.data import ctu as graded
 from ecgbench.data.noise import NOISE_KINDS, simulate_noise
 from ecgbench.data.sets import load_example
 from ecgbench.data.simulator import render, simulate
 from ecgbench.models import Model, load_model
 from ecgbench.papers.lazaro2019 import transfer
-from ecgbench.quality.channels import best_channels, join_channels
-from ecgbench.quality.model import span_quality, vote
+from ecgbench.quality.model import best_channels, span_quality, vote
 from ecgbench.quality.segments import whole_segments
+from ecgbench.training import ctu as graded
 from ecgbench.training import quality as training
 from ecgbench.training.augmentation.mixtures import mixtures
 
@@ -149,12 +148,24 @@ def test_the_channel_changes_only_where_it_must():
     assert list(chosen) == [0, 1, 0, 0] and quality.min() > 0.9
 
 
-def test_joined_pieces_are_scaled_and_upright():
-    ecg = simulate(20, FS).signal
-    joined = join_channels(np.array([-5 * ecg, ecg]), whole_segments(5000, FS), np.array([0, 1]))
-    pieces = ecg.reshape(2, -1)
-    expected = (pieces - pieces.mean(axis=1, keepdims=True)) / pieces.std(axis=1, keepdims=True)
-    np.testing.assert_allclose(joined, expected.ravel())
+def test_rounding_does_not_choose_among_equal_channels(monkeypatch):
+    # Each "signal" here is its own quality. In the last span, channel 1 is better by just the margin.
+    monkeypatch.setattr("ecgbench.quality.model.span_quality", lambda signal, *_: signal)
+    quality = np.array([[0.9, 0.2, 0.7, 0.6], [0.8, 0.2, 0.7, 0.7]])
+    for seed in range(20):
+        nudged = quality * (1 + 1e-12 * np.random.default_rng(seed).normal(size=quality.shape))
+        assert list(best_channels(nudged, FS, whole_segments(10_000, FS))[0]) == [0, 0, 0, 0]
+
+
+def test_rounding_changes_no_split_of_the_forest():
+    segments = graded.label(graded.load_graded(simulated=True), "usable")[::2]
+    rng, clean = np.random.default_rng(0), segments.clean.to_numpy()
+    nudged = segments.assign(signal=[x * (1 + 1e-12 * rng.normal(size=len(x))) for x in segments.signal])
+    one, other = (
+        training.grow(training.forest_features(each), clean, training.balance(clean), caution=1, seed=0)
+        for each in (segments, nudged)
+    )
+    np.testing.assert_array_equal(one["feature"], other["feature"])
 
 
 @pytest.mark.needs("cinc2017")

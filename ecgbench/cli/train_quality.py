@@ -28,16 +28,15 @@ def train_quality(
 ) -> None:
     """Train a model for signal_quality and analyze, and test it on people whom it has not seen."""
     from ecgbench.models import check_destination, load_model
-    from ecgbench.training import quality_labels as own_data
-    from ecgbench.training import quality_recipe as bundled
+    from ecgbench.training import quality, quality_labels, quality_recipe
 
     if labels is None and (fs is not None or channel is not None):
         raise InputError("--fs and --channel describe your own recordings; give their labels CSV too")
     check_destination(out, partial(load_model, "quality"))
     if labels is None:
-        training = bundled.rebuild(seed)
+        training = quality_recipe.rebuild(seed)
     else:
-        training = own_data.train_own(own_data.load_labelled(labels, fs, channel), seed)
+        training = quality.train_own(quality_labels.load_labelled(labels, fs, channel), seed)
     training.model.save(out)
     print(training.validation.reset_index().to_string(index=False, float_format="{:.3f}".format, na_rep="-"))
     print(f"\n{training.summary}\nWrote {out}")

@@ -1,1 +1,1 @@
-"""Signal quality: indices, classifiers and channel selection."""
+"""Signal quality: cutting and screening `segments`, their `features`, and the `model` that scores them."""

@@ -1,4 +1,7 @@
-"""The features of `signal_quality`: none depends on polarity, unit, sampling rate or RR regularity."""
+"""The features of `signal_quality`: none depends on polarity, unit, sampling rate or RR regularity.
+
+Stored models read these features by name, so a change to a name or a constant changes their answers.
+"""
 
 from collections.abc import Iterator
 
@@ -12,7 +15,16 @@ from ecgbench.arrays import Bools, Floats, Ints
 _FS = 125
 _TOP_HZ = 38  # under mains hum, even where sampling at 100 Hz folds 60 Hz down to 40
 _BANDS_HZ = (0.8, 2.5, 6, 14, 25, _TOP_HZ)
+_WIDE_HZ, _QRS_HZ = (1.0, _TOP_HZ), (5.0, 28)  # the two bands in which shapes are measured
+_ROLL_OFF_HZ = 10  # the width of a band's upper edge
+_FADE_S = 0.1  # at each end, where mirrored hum rings
+_ENVELOPE_S = 0.1  # about one QRS complex
 _REFRACTORY_S = 0.2
+_SECONDS_A_RANK = 3  # the typical beat is the peak whose rank by height is the duration over this
+_LOWEST_TYPICAL = 0.02  # of the tallest peak
+_BEAT_HEIGHT = 0.4  # of the typical beat; a lower peak is no beat
+_WIDE_REACH_S, _QRS_REACH_S = 0.2, 0.14  # shapes are compared this far to each side of a peak
+_MATCH_DISTANCE = 0.3  # as sqrt(1 - r), so a correlation of 0.91
 _TINY = 1e-6
 
 _Features = Iterator[tuple[str, Floats]]
@@ -23,14 +35,13 @@ def describe(segments: Floats, fs: float) -> dict[str, Floats]:
     duration_s = segments.shape[1] / fs
     spectrum = _spectrum(segments, round(duration_s * _FS))
     hz = np.arange(spectrum.shape[1], dtype=np.float32) / np.float32(2 * duration_s)
-    wide, qrs = _band(spectrum, hz, 1.0, _TOP_HZ), _band(spectrum, hz, 5.0, 28)
-    envelope = np.sqrt(np.maximum(uniform_filter1d(qrs * qrs, round(0.1 * _FS) | 1), _TINY))
+    wide, qrs = _band(spectrum, hz, *_WIDE_HZ), _band(spectrum, hz, *_QRS_HZ)
+    envelope = np.sqrt(np.maximum(uniform_filter1d(qrs * qrs, round(_ENVELOPE_S * _FS) | 1), _TINY))
     peaks, heights = _candidates(envelope)
     # The typical beat is among the tallest, since even 30 bpm puts one in every 2 s.
-    level = (
-        np.maximum(heights[:, min(int(duration_s / 3), heights.shape[1] - 1)], 0.02 * heights[:, 0]) + _TINY
-    )
-    beats = heights >= 0.4 * level[:, None]
+    rank = min(int(duration_s / _SECONDS_A_RANK), heights.shape[1] - 1)
+    level = np.maximum(heights[:, rank], _LOWEST_TYPICAL * heights[:, 0]) + _TINY
+    beats = heights >= _BEAT_HEIGHT * level[:, None]
     return {
         "duration_s": np.full(len(segments), min(duration_s, 10.0)),
         **dict(_powers(spectrum, hz)),
@@ -39,9 +50,9 @@ def describe(segments: Floats, fs: float) -> dict[str, Floats]:
         **dict(_steadiness(wide, "wide")),
         **dict(_steadiness(qrs, "qrs")),
         **dict(_floor(envelope / level[:, None])),
-        **dict(_standing(heights / level[:, None], beats, duration_s)),
-        **dict(_likeness(wide, peaks, beats, 0.2, "wide")),
-        **dict(_likeness(qrs, peaks, beats, 0.14, "qrs")),
+        **dict(_prominence(heights / level[:, None], beats, duration_s)),
+        **dict(_similarity(wide, peaks, beats, _WIDE_REACH_S, "wide")),
+        **dict(_similarity(qrs, peaks, beats, _QRS_REACH_S, "qrs")),
     }
 
 
@@ -56,9 +67,9 @@ def _spectrum(segments: Floats, size: int) -> Floats:
 def _band(spectrum: Floats, hz: Floats, low_hz: float, high_hz: float) -> Floats:
     """The signal in a band, at an RMS of 1."""
     rise = hz**4 / (hz**4 + low_hz**4)
-    fall = np.sin(np.pi / 2 * np.clip((high_hz - hz) / 10, 0, 1)) ** 2
+    fall = np.sin(np.pi / 2 * np.clip((high_hz - hz) / _ROLL_OFF_HZ, 0, 1)) ** 2
     band = idct(spectrum * (rise * fall), norm="ortho")
-    fade = np.linspace(0, 1, round(0.1 * _FS), dtype=np.float32) ** 2  # mirrored hum rings at the ends
+    fade = np.linspace(0, 1, round(_FADE_S * _FS), dtype=np.float32) ** 2
     band[:, : len(fade)] *= fade
     band[:, -len(fade) :] *= fade[::-1]
     return band / (band.std(axis=1, keepdims=True) + 1e-20)
@@ -111,7 +122,7 @@ def _floor(envelope: Floats) -> _Features:
     yield "floor_worst_second", quietest.max(axis=1)
 
 
-def _standing(heights: Floats, beats: Bools, duration_s: float) -> _Features:
+def _prominence(heights: Floats, beats: Bools, duration_s: float) -> _Features:
     """Whether the beats stand clear of the other peaks, so that a strict and a lax detector agree."""
     counts = beats.sum(axis=1)
     yield "peaks_per_s", counts / duration_s
@@ -124,8 +135,8 @@ def _standing(heights: Floats, beats: Bools, duration_s: float) -> _Features:
         )
 
 
-def _likeness(band: Floats, peaks: Ints, beats: Bools, reach_s: float, name: str) -> _Features:
-    """How closely each beat resembles its nearest fellows. Ectopic beats have fellows, and noise has none."""
+def _similarity(band: Floats, peaks: Ints, beats: Bools, reach_s: float, name: str) -> _Features:
+    """How closely each beat matches the most similar others. Ectopic shapes recur, and noise does not."""
     used = max(beats.sum(axis=1).max(), 3)
     peaks, beats = peaks[:, :used], beats[:, :used]
     correlations = _correlations(band, peaks, round(reach_s * _FS))
@@ -136,21 +147,21 @@ def _likeness(band: Floats, peaks: Ints, beats: Bools, reach_s: float, name: str
     yield f"{name}_nearest_best", nearest.min(axis=1)
     yield f"{name}_nearest_worst", (nearest * beats).max(axis=1)
     yield f"{name}_second_mean", _mean(second, beats)
-    yield f"{name}_matched_share", _mean(nearest < 0.3, beats)
+    yield f"{name}_matched_share", _mean(nearest < _MATCH_DISTANCE, beats)
     yield f"{name}_all_pairs", _mean(correlations.reshape(len(band), -1), pairs.reshape(len(band), -1))
 
 
 def _correlations(band: Floats, peaks: Ints, reach: int) -> Floats:
     """Between the shapes around each two peaks, at the best of small shifts."""
-    slack = 4
-    padded = np.pad(band, ((0, 0), (reach + slack, reach + slack)))
-    around = sliding_window_view(padded, 2 * (reach + slack) + 1, axis=1)[
+    max_shift = 4  # samples of shift, either way
+    padded = np.pad(band, ((0, 0), (reach + max_shift, reach + max_shift)))
+    around = sliding_window_view(padded, 2 * (reach + max_shift) + 1, axis=1)[
         np.arange(len(band))[:, None], peaks
     ]
     shapes = sliding_window_view(around, 2 * reach + 1, axis=2).transpose(2, 0, 1, 3)
     shapes = shapes - shapes.mean(axis=3, keepdims=True)
     shapes /= np.sqrt(np.einsum("...i,...i", shapes, shapes))[..., None] + _TINY
-    return (shapes[slack] @ shapes.swapaxes(2, 3)).max(axis=0)
+    return (shapes[max_shift] @ shapes.swapaxes(2, 3)).max(axis=0)
 
 
 def _windows(rows: Floats, window_s: float) -> Floats:

@@ -1,19 +1,20 @@
-"""`signal_quality`: a forest of extremely randomised trees on features that carry over between devices."""
+"""`signal_quality`, a forest on features that carry over between devices, and the choice of channel by it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ecgbench.arrays import Floats, Ints, check_fs, check_signal
+from ecgbench.arrays import Floats, Ints, check_fs, check_signal, first_best
 from ecgbench.errors import InputError
 from ecgbench.models import Model, load_model
 from ecgbench.quality.features import describe
 from ecgbench.quality.segments import SHORTEST_S, screen, whole_segments
 
 USABLE = 0.5  # a segment that scores less is rejected
+_SWITCH_MARGIN = 0.1  # the gain in quality for which a usable channel is left
 _BATCH_SAMPLES = 250_000
 
 ModelSource = Model | str | os.PathLike[str] | None
@@ -32,6 +33,14 @@ def signal_quality(signal: ArrayLike, fs: float, model: ModelSource = None) -> F
     -------
     A probability a segment; reject those under 0.5. A last part under 10 s gets none. A segment scores 0
     if it is flat for over 2 s, is clipped for over 3% of the time, or misses over 1% of its samples.
+
+    Examples
+    --------
+    >>> from ecgbench.data import simulate
+    >>> signal = simulate(30, fs=250).signal
+    >>> signal[2500:5000] = 0  # the lead is off from 10 to 20 s
+    >>> (signal_quality(signal, 250) >= 0.5).tolist()
+    [True, False, True]
     """
     samples = check_signal(signal)
     return span_quality(samples, fs, whole_segments(len(samples), check_fs(fs)), model)
@@ -43,11 +52,29 @@ def span_quality(signal: NDArray[Any], fs: float, spans: Ints, model: ModelSourc
     starts, stops = np.asarray(spans, dtype=np.int64).reshape(-1, 2).T
     lengths = stops - starts
     for length in np.unique(lengths[lengths >= int(SHORTEST_S * fs)]):
-        alike = np.flatnonzero(lengths == length)
-        for batch in np.array_split(alike, min(len(alike) * length // _BATCH_SAMPLES + 1, len(alike))):
+        same_length = np.flatnonzero(lengths == length)
+        for batch in np.array_split(
+            same_length, min(len(same_length) * length // _BATCH_SAMPLES + 1, len(same_length))
+        ):
             segments = np.array([signal[start : start + length] for start in starts[batch]])
             quality[batch] = vote(forest, measure(segments, fs))
     return quality
+
+
+def best_channels(
+    signals: Iterable[Floats], fs: float, spans: Ints, model: ModelSource = None
+) -> tuple[Ints, Floats]:
+    """The channel to use in each span, by `signal_quality`, and its quality.
+
+    Unlike Lázaro et al., this keeps to the channel that is best overall unless another is clearly better
+    or alone usable, because each change of lead moves the beat marks and alters the beats' shapes.
+    """
+    quality = np.array([span_quality(signal, fs, spans, model) for signal in signals])
+    best_overall = first_best(quality.sum(axis=1))
+    favoured = quality.copy()
+    favoured[best_overall] += _SWITCH_MARGIN * (quality[best_overall] >= USABLE)
+    chosen = first_best(favoured, axis=0)
+    return chosen, quality[chosen, np.arange(len(chosen))]
 
 
 def measure(segments: Floats, fs: float) -> dict[str, Floats]:
@@ -57,7 +84,10 @@ def measure(segments: Floats, fs: float) -> dict[str, Floats]:
 
 
 def vote(forest: Mapping[str, NDArray[Any]], features: Any) -> Floats:
-    """The trees' mean probability of "usable", for a table or mapping of features from `measure`."""
+    """The trees' mean probability of "usable", for a table or mapping of features from `measure`.
+
+    Its odds are divided by the forest's `caution`, and a faulty segment scores 0.
+    """
     if any(name not in features for name in forest["features"]):
         raise InputError("that quality model is from another version of ecgbench; train it again")
     table = np.column_stack([features[name] for name in forest["features"]]).astype(np.float32)

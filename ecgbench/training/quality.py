@@ -14,14 +14,17 @@ from numpy.typing import NDArray
 from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.metrics import roc_auc_score
 
-from ecgbench.arrays import Bools, Floats
-from ecgbench.models import Model
+from ecgbench.arrays import Bools, Floats, Ints
+from ecgbench.models import Model, load_model
 from ecgbench.parallel import parallel_map
 from ecgbench.quality.model import USABLE, measure, vote
 from ecgbench.scoring.rates import percent
 
 Forest = dict[str, NDArray[Any]]
-_TREES, _LEAVES, _BATCH = 100, 500, 500
+_TREES, _LEAVES = 100, 500
+_BATCH = 500  # segments described at once
+_MOST_FOLDS = 20  # more people than this share folds
+_BLOCKS = 5  # folds by time, where people cannot be left out
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +36,36 @@ class Training:
     summary: str
 
 
+def train_own(segments: pd.DataFrame, seed: int = 0) -> Training:
+    """Train on these segments alone, and validate on people left out where the labels allow it.
+
+    Parameters
+    ----------
+    segments : from `load_labelled`.
+    seed : seeds the forest.
+
+    Returns
+    -------
+    A `Training`: `.model` for `signal_quality`, `.validation` by person, and a `.summary` in words.
+    """
+    features, clean = forest_features(segments), segments.clean.to_numpy()
+    folds, how = _folds(segments)
+    quality = held_out_quality(partial(_fit, seed), features, clean, folds)
+    bundled = judge(clean, vote(load_model("quality").arrays, features))
+    summary = (
+        f"Balanced accuracy {judge(clean, quality)['balanced_accuracy']:.3f} on {len(clean)} segments, "
+        f"{how}. The bundled model has {bundled['balanced_accuracy']:.3f} on them."
+    )
+    model = Model("quality", _fit(seed, features, clean), f"{len(clean)} segments of the user's recordings")
+    return Training(model, judge_by(segments, quality, "person"), summary)
+
+
 def in_batches(describe: Callable[[Floats, float], Any], segments: pd.DataFrame) -> pd.DataFrame:
     """The columns that `describe(rows, fs)` gives, for segments of any rates and lengths."""
     batches = [segments.fs, segments.signal.map(len), np.arange(len(segments)) // _BATCH]
     tables = [
-        pd.DataFrame(describe(np.stack(list(alike.signal)), alike.fs.iloc[0])).set_axis(alike.index)
-        for _, alike in segments.groupby(batches)
+        pd.DataFrame(describe(np.stack(list(batch.signal)), batch.fs.iloc[0])).set_axis(batch.index)
+        for _, batch in segments.groupby(batches)
     ]
     return pd.concat(tables).loc[segments.index]
 
@@ -76,13 +103,27 @@ def held_out_quality(
     """Each segment's quality, from a forest that `fit` grew without the segment's fold."""
     tests = [folds == fold for fold in np.unique(folds)]
     quality = np.zeros(len(folds))
-    for test, scores in zip(tests, parallel_map(partial(_fold, fit, features, clean), tests), strict=True):
+    for test, scores in zip(
+        tests, parallel_map(partial(_score_fold, fit, features, clean), tests), strict=True
+    ):
         quality[test] = scores
     return quality
 
 
 def judge(clean: Any, quality: Any, threshold: float = USABLE) -> dict[str, float]:
-    """How well scores that reject under `threshold` match the labels. A figure that lacks a class is NaN."""
+    """How well quality scores match the labels.
+
+    Parameters
+    ----------
+    clean : whether each segment is labelled clean.
+    quality : its score, from 0 to 1.
+    threshold : a segment under this is rejected.
+
+    Returns
+    -------
+    The count of each class, `clean_kept_pct`, `artifact_rejected_pct`, `balanced_accuracy` and `auc`.
+    A figure that lacks a class is NaN.
+    """
     clean, kept = np.asarray(clean, dtype=bool), np.asarray(quality) >= threshold
     kept_pct = percent(np.sum(kept & clean), np.sum(clean))
     rejected_pct = percent(np.sum(~kept & ~clean), np.sum(~clean))
@@ -97,13 +138,40 @@ def judge(clean: Any, quality: Any, threshold: float = USABLE) -> dict[str, floa
 
 
 def judge_by(segments: pd.DataFrame, quality: Floats, column: str) -> pd.DataFrame:
-    """`judge` for each value of a column, and for all."""
+    """`judge` for each value of a column, and for all.
+
+    Parameters
+    ----------
+    segments : a row a segment, with `clean`.
+    quality : a score for each, from 0 to 1.
+    column : what to group by, such as "person".
+
+    Returns
+    -------
+    The figures of `judge`, a row a group and a last row for all.
+    """
     groups = {str(name): rows for name, rows in segments.assign(quality=quality).groupby(column, sort=False)}
     figures = [judge(rows.clean, rows.quality) for rows in groups.values()] + [judge(segments.clean, quality)]
     return pd.DataFrame(figures, index=pd.Index([*groups, "all"], name=column))
 
 
-def _fold(
+def _fit(seed: int, features: pd.DataFrame, clean: Bools) -> Forest:
+    return grow(features, clean, balance(clean), caution=1.0, seed=seed)
+
+
+def _folds(segments: pd.DataFrame) -> tuple[Ints, str]:
+    people, names = pd.factorize(segments.person)
+    folds = people % _MOST_FOLDS
+    if (pd.Series(folds).groupby(segments.clean.to_numpy()).nunique() > 1).all():
+        return folds, f"each judged by a model that has not seen its person ({len(names)} people)"
+    by_class = segments.groupby("clean")
+    blocks = _BLOCKS * by_class.cumcount() // by_class.clean.transform("size")
+    return blocks.to_numpy(), (
+        f"in {_BLOCKS} blocks of time. This flatters: leaving a person out needs each label from two people"
+    )
+
+
+def _score_fold(
     fit: Callable[[pd.DataFrame, Bools], Forest], features: pd.DataFrame, clean: Bools, test: Bools
 ) -> Floats:
     return vote(fit(features[~test], clean[~test]), features[test])

@@ -1,35 +1,22 @@
-"""Training `signal_quality` on a user's recordings and labels."""
+"""A user's recordings and labels CSV, as the table of segments that `train_own` takes."""
 
 import os
 from dataclasses import replace
-from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ecgbench.arrays import Bools, Floats, Ints
+from ecgbench.arrays import Floats
 from ecgbench.data.recording import Recording
 from ecgbench.errors import InputError
-from ecgbench.models import Model, load_model
-from ecgbench.quality.model import vote
 from ecgbench.quality.segments import SHORTEST_S, whole_segments
 from ecgbench.readers import read_ecg
 from ecgbench.readers.labels import LABELS, Label, read_labels
 from ecgbench.readers.records import record_stem
-from ecgbench.training.quality import (
-    Forest,
-    Training,
-    balance,
-    forest_features,
-    grow,
-    held_out_quality,
-    judge,
-    judge_by,
-)
 
-_FEWEST, _MOST_FOLDS, _BLOCKS = 5, 20, 5
+_FEWEST = 5  # segments in each class
 _SLACK_S = 0.05  # for an end that was rounded up, or a rate that was estimated
 
 
@@ -38,7 +25,15 @@ def load_labelled(
 ) -> pd.DataFrame:
     """The segments that a labels CSV names: each whole 10 s of a span, or all of a span of 2 to 10 s.
 
-    A row without a person takes its file as one. Of several channels the first is used, or `channel`.
+    Parameters
+    ----------
+    path : a CSV of file,start_s,end_s,label[,person]. A row without a person takes its file as one.
+    fs : the sampling rate in Hz, in place of the files' own.
+    channel : the channel that was labelled; the first by default.
+
+    Returns
+    -------
+    A row a segment: `row` (in the CSV), `person`, `clean`, `fs` and `signal`.
     """
     labels = [replace(label, file=_one_name(label.file)) for label in read_labels(path)]
     labels.sort(key=lambda label: (label.file, label.start_s, -label.end_s))
@@ -49,36 +44,6 @@ def load_labelled(
     except InputError as error:
         raise InputError(f"{path}, {error}") from error
     return pd.DataFrame(rows)
-
-
-def train_own(segments: pd.DataFrame, seed: int = 0) -> Training:
-    """Train on these segments alone, and validate on people left out where the labels allow it."""
-    features, clean = forest_features(segments), segments.clean.to_numpy()
-    folds, how = _folds(segments)
-    quality = held_out_quality(partial(_fit, seed), features, clean, folds)
-    bundled = judge(clean, vote(load_model("quality").arrays, features))
-    summary = (
-        f"Balanced accuracy {judge(clean, quality)['balanced_accuracy']:.3f} on {len(clean)} segments, "
-        f"{how}. The bundled model has {bundled['balanced_accuracy']:.3f} on them."
-    )
-    model = Model("quality", _fit(seed, features, clean), f"{len(clean)} segments of the user's recordings")
-    return Training(model, judge_by(segments, quality, "person"), summary)
-
-
-def _fit(seed: int, features: pd.DataFrame, clean: Bools) -> Forest:
-    return grow(features, clean, balance(clean), 1.0, seed)
-
-
-def _folds(segments: pd.DataFrame) -> tuple[Ints, str]:
-    people, names = pd.factorize(segments.person)
-    folds = people % _MOST_FOLDS
-    if (pd.Series(folds).groupby(segments.clean.to_numpy()).nunique() > 1).all():
-        return folds, f"each judged by a model that has not seen its person ({len(names)} people)"
-    by_class = segments.groupby("clean")
-    blocks = _BLOCKS * by_class.cumcount() // by_class.clean.transform("size")
-    return blocks.to_numpy(), (
-        f"in {_BLOCKS} blocks of time. This flatters: leaving a person out needs each label from two people"
-    )
 
 
 def _one_name(file: Path) -> Path:

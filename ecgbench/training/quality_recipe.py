@@ -21,8 +21,8 @@ from ecgbench.training.quality import (
 )
 
 _SETS = ("ctu", "mitdb", "svdb", "nstdb")
-_CTU_SHARE = 0.3
-_CAUTION = 2.0  # ctu's grader is stricter than the rule that labels the mixtures
+_CTU_SHARE = 0.3  # of the training weight; the mixtures have the rest
+_CAUTION = 2.0  # divides the odds of "usable": ctu's grades are stricter than the mixtures' rule
 _TRAINED_ON = "ctu, mitdb DS1, svdb's even records, the first half of nstdb's noise, and the simulator"
 
 
@@ -38,7 +38,18 @@ def rebuild(seed: int = 0) -> Training:
 
 
 def validate_bundled(usable: pd.DataFrame, mixed: pd.DataFrame, seed: int = 0) -> Floats:
-    """Each ctu segment's quality, with the model trained anew without its person."""
+    """Each ctu segment's quality, with the model trained anew without its person.
+
+    Parameters
+    ----------
+    usable : ctu's segments, labelled by the usable rule.
+    mixed : from `mixtures`; every fold trains on all of them.
+    seed : seeds the forest.
+
+    Returns
+    -------
+    The probability of "usable", for each segment.
+    """
     fit = partial(_fit, mixed, seed)
     return held_out_quality(fit, forest_features(usable), usable.clean.to_numpy(), usable.person.to_numpy())
 

@@ -14,8 +14,8 @@ from ecgbench.papers.lazaro2019.estimators import (
     linear_classifier,
     paper_classifier,
 )
+from ecgbench.papers.lazaro2019.indices import INDICES
 from ecgbench.parallel import parallel_map
-from ecgbench.quality.indices import INDICES
 from ecgbench.training.quality import in_batches, judge
 
 PAPERS_EIGHT = INDICES[1:]
@@ -51,7 +51,12 @@ class Validation:
         return quality
 
     def choices(self) -> pd.DataFrame:
-        """The features in the order that the wrapper adds them, and the share of folds that choose each."""
+        """The features in the order that the wrapper adds them, and the share of folds that choose each.
+
+        Returns
+        -------
+        A row a feature: `in_paper`, `chosen`, `folds_pct`, and the balanced `accuracy` once it is added.
+        """
         wrapper = self.whole.estimator_[0]
         in_folds = np.mean([each.estimator_[0].get_support() for each in self.without.values()], axis=0)
         table = pd.DataFrame({
@@ -62,7 +67,12 @@ class Validation:
 
 
 def check_features(features: list[str]) -> None:
-    """Refuse a choice that is empty, or not among the nine indices."""
+    """Refuse a choice that is empty, or not among the nine indices.
+
+    Parameters
+    ----------
+    features : names from `INDICES`.
+    """
     if not features:
         raise InputError("no feature is chosen; choose at least one")
     if strange := set(features) - set(INDICES):
@@ -70,12 +80,32 @@ def check_features(features: list[str]) -> None:
 
 
 def indices_of(segments: pd.DataFrame) -> pd.DataFrame:
-    """The nine indices, a row a segment."""
+    """Filter each segment, and compute the paper's nine indices.
+
+    Parameters
+    ----------
+    segments : a row a segment, with `signal` and `fs` (Hz).
+
+    Returns
+    -------
+    A row a segment, and a column for each of `INDICES`. None has a unit.
+    """
     return in_batches(lambda rows, fs: QualityIndices(fs).transform(rows), segments)
 
 
 def validate(segments: pd.DataFrame, per_class: int = 20, seed: int = 0) -> Validation:
-    """Run the selection, the wrapper and the classifier inside each fold, on segments with indices."""
+    """Leave each person out, running k-means, the wrapper and the classifier anew in each fold.
+
+    Parameters
+    ----------
+    segments : a row a segment, with the nine indices, `clean` and `person`.
+    per_class : how many segments of each class k-means picks from each person.
+    seed : seeds k-means.
+
+    Returns
+    -------
+    A `Validation`: `.quality` has the held-out probabilities, and `.whole` the classifier trained on all.
+    """
     people = list(segments.person.unique())
     fit = partial(_fit, segments[[*INDICES, "clean", "person"]], per_class, seed)
     whole, *others = parallel_map(fit, [None, *people])
@@ -83,7 +113,16 @@ def validate(segments: pd.DataFrame, per_class: int = 20, seed: int = 0) -> Vali
 
 
 def accuracies(draws: list[Validation]) -> pd.DataFrame:
-    """Balanced accuracy over draws of the k-means selection, by the wrapper and with fixed features."""
+    """Balanced accuracy over draws of the k-means selection, by the wrapper and with fixed features.
+
+    Parameters
+    ----------
+    draws : results of `validate` with different seeds.
+
+    Returns
+    -------
+    The mean, min and max (0 to 1), a row a set of features.
+    """
     fixed = {"the paper's eight": list(PAPERS_EIGHT), "all nine": list(INDICES)}
     rows = []
     for draw in draws:

@@ -10,7 +10,7 @@ from ecgbench.arrays import Floats, resample
 from ecgbench.data.noise import simulate_noise
 from ecgbench.data.sets import load_noise, load_record
 from ecgbench.errors import InputError
-from ecgbench.quality.indices import FS, preprocess
+from ecgbench.papers.lazaro2019.indices import FS, preprocess
 from ecgbench.training.augmentation.mixtures import TRAINED_NOISE_S
 
 PERIODS = ("non-bed", "bed")
@@ -19,12 +19,19 @@ _LONGEST_S, _SIMULATED_S, _RAMP_S = 1800, 100, 1
 
 @dataclass(frozen=True)
 class Recipe:
-    """How the armband is made.
+    """How the armband is made from a two-lead record.
 
-    Channel k is the two leads projected at `angles_deg[k]`. Time passes in bouts of `bout_s`, of which a
-    share is in motion. A still bout has muscle noise, and one in motion has muscle and electrode noise alike.
-    Levels are signal-to-noise ratios at 3 to 25 Hz. In each bout a channel's level departs from the
-    recipe's at random, with an SD of `channel_spread_db`.
+    Time passes in bouts. A still bout has muscle noise; one in motion has muscle and electrode noise of equal
+    power.
+
+    Parameters
+    ----------
+    angles_deg : a channel each; 0 is the first lead, and 90 the second.
+    still_snr_db, motion_snr_db : signal-to-noise ratios at 3 to 25 Hz.
+    channel_spread_db : the SD of a channel's level from bout to bout.
+    bout_s : how long a noise level lasts.
+    bed_motion_share, non_bed_motion_share : the share of bouts in motion, from 0 to 1.
+    seed : seeds the bouts and the noise.
     """
 
     angles_deg: list[int]
@@ -38,7 +45,18 @@ class Recipe:
 
 
 def wear(recipe: Recipe, record_id: str, period: str) -> tuple[Floats, Floats]:
-    """The armband's channels and the Holter's lead, at 250 Hz. Each period uses the whole record."""
+    """The armband's channels and the Holter's lead, at 250 Hz. Each period uses the whole record.
+
+    Parameters
+    ----------
+    recipe : the projections and the noise.
+    record_id : a two-lead record, such as "mitdb/100".
+    period : "non-bed" or "bed".
+
+    Returns
+    -------
+    The channels (a row each) and the Holter's lead, in mV.
+    """
     simulated = "-simulated/" in record_id
     record = load_record(record_id).crop(0, _SIMULATED_S if simulated else _LONGEST_S)
     if len(record.signals) < 2 or not recipe.angles_deg:

@@ -5,18 +5,21 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin, clone
-from sklearn.cluster import KMeans
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.feature_selection import SelectorMixin
 from sklearn.model_selection import StratifiedKFold
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import scale
+from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from ecgbench.arrays import Bools, Floats, Ints
+from ecgbench.arrays import TIE, Bools, Floats, Ints, first_best
 from ecgbench.errors import InputError
-from ecgbench.quality.indices import INDICES, preprocess, quality_indices
+from ecgbench.papers.lazaro2019.indices import INDICES, preprocess, quality_indices
+
+_MOST_ITERATIONS = 300  # of k-means, which settles long before
+_RIDGE = 1e-9  # keeps the discriminant defined where features repeat each other
 
 
 class QualityIndices(TransformerMixin, BaseEstimator):
@@ -44,6 +47,7 @@ class ForwardWrapper(SelectorMixin, BaseEstimator):
 
     Accuracy is balanced, and cross-validated in `folds` parts. After `fit`, `order_` holds every feature as
     it would be added, `path_` the accuracy at each step, and `n_chosen_` the step at which it stopped.
+    Of features that tie, the first is added, and an equal accuracy is no fall.
     """
 
     def __init__(self, folds: int = 5) -> None:
@@ -54,16 +58,18 @@ class ForwardWrapper(SelectorMixin, BaseEstimator):
         classes, counts = np.unique(labels, return_counts=True)
         if len(classes) != 2 or counts.min() < 2:
             raise InputError("the wrapper needs two classes, with at least two segments of each")
-        table, positive = scale(table), labels == classes[1]
+        table, positive = _standardise(table), labels == classes[1]
         splits = list(StratifiedKFold(min(self.folds, counts.min())).split(table, positive))
         order: list[int] = []
         path = []
         while rest := [k for k in range(table.shape[1]) if k not in order]:
             accuracies = [_accuracy(table[:, [*order, k]], positive, splits) for k in rest]
-            order.append(rest[np.argmax(accuracies)])
-            path.append(max(accuracies))
+            best = first_best(accuracies)
+            order.append(rest[best])
+            path.append(accuracies[best])
         self.order_, self.path_ = np.array(order), np.array(path)
-        self.n_chosen_ = int(np.argmax(np.diff(path, append=-1) < -1e-12)) + 1
+        falls = np.flatnonzero(np.diff(path) < -TIE)
+        self.n_chosen_ = int(falls[0]) + 1 if len(falls) else len(path)
         return self
 
     def _get_support_mask(self) -> Bools:
@@ -84,12 +90,15 @@ class KMeansSelection(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        if self.per_class < 1:
+            raise InputError(f"per_class is {self.per_class}; give at least 1")
         table, labels = validate_data(self, X, y)
         people = np.zeros(len(table)) if groups is None else np.asarray(groups)
         cells = (
             pd.DataFrame({"person": people, "label": labels}).groupby(["person", "label"]).indices.values()
         )
-        self.rows_ = np.sort(np.concatenate([rows[self._typical(table[rows])] for rows in cells]))
+        typical = [rows[_typical(table[rows], self.per_class, self.random_state)] for rows in cells]
+        self.rows_ = np.sort(np.concatenate(typical))
         self.estimator_ = clone(self.estimator).fit(table[self.rows_], labels[self.rows_])
         self.classes_ = self.estimator_.classes_
         return self
@@ -106,16 +115,6 @@ class KMeansSelection(ClassifierMixin, BaseEstimator):
     def _checked(self, X: ArrayLike) -> Floats:
         return validate_data(self, X, reset=False)
 
-    def _typical(self, table: Floats) -> Ints:
-        """The member nearest to the centre of each cluster."""
-        distinct = np.unique(table, axis=0, return_index=True)[1]
-        if len(distinct) <= self.per_class:
-            return distinct
-        clusters = KMeans(self.per_class, n_init=1, random_state=self.random_state)
-        distances = clusters.fit_transform(scale(table))
-        members = clusters.labels_[:, None] == np.arange(self.per_class)
-        return np.where(members, distances, np.inf).argmin(axis=0)
-
 
 def linear_classifier() -> LinearDiscriminantAnalysis:
     """With equal priors, as in the paper's balanced training set."""
@@ -127,6 +126,52 @@ def paper_classifier(per_class: int = 20, seed: int = 0) -> KMeansSelection:
     return KMeansSelection(make_pipeline(ForwardWrapper(), linear_classifier()), per_class, seed)
 
 
+def _standardise(table: Floats) -> Floats:
+    """Columns at a mean of 0 and an SD of 1. One that varies only by rounding becomes 0."""
+    mean, sd = table.mean(axis=0), table.std(axis=0)
+    return (table - mean) / np.where(sd > TIE * np.abs(mean), sd, np.inf)
+
+
+def _typical(table: Floats, count: int, seed: int) -> Ints:
+    """The row nearest to the centre of each of at most `count` k-means clusters.
+
+    Ties are common: both members of a cluster of two are equally far from its centre, and two neighbours
+    are equally good starting centres. scikit-learn's `KMeans` leaves them to the processor's rounding, so
+    the steps are written out here, and each tie goes to the lowest index.
+    """
+    points = _standardise(np.asarray(table, dtype=float))
+    centres = points[_starting_rows(points, count, check_random_state(seed))]
+    clusters = np.full(len(points), -1)
+    for _ in range(_MOST_ITERATIONS):
+        distances = cdist(points, centres, "sqeuclidean")
+        previous, clusters = clusters, _first_lowest(distances)
+        if np.array_equal(clusters, previous):
+            break
+        centres = np.array([points[clusters == k].mean(axis=0) for k in np.unique(clusters)])
+    return np.array(
+        [_first_lowest(np.where(clusters == k, distances[:, k], np.inf)) for k in np.unique(clusters)]
+    )
+
+
+def _starting_rows(points: Floats, count: int, rng: np.random.RandomState) -> list[int]:
+    """Greedy k-means++ (Arthur and Vassilvitskii 2007). It stops early once every distinct row is taken."""
+    trials = 2 + int(np.log(count))  # scikit-learn's number
+    rows = [int(rng.random() * len(points))]
+    nearest = cdist(points[rows], points, "sqeuclidean")[0]
+    while len(rows) < count and nearest.max() > TIE:
+        candidates = rng.choice(len(points), trials, p=nearest / nearest.sum())
+        with_each = np.minimum(nearest, cdist(points[candidates], points, "sqeuclidean"))
+        best = _first_lowest(with_each.sum(axis=1))
+        rows.append(candidates[best])
+        nearest = with_each[best]
+    return rows
+
+
+def _first_lowest(distances: Floats) -> Any:
+    """Along the last axis. Adding one squared SD lets distances near 0 tie too."""
+    return first_best(-(1 + distances))
+
+
 def _accuracy(table: Floats, positive: Bools, splits: list[tuple[Ints, Ints]]) -> float:
     """Of Fisher's discriminant, written out because the wrapper fits it hundreds of times in every fold."""
     called = np.zeros(len(table), dtype=bool)
@@ -135,7 +180,7 @@ def _accuracy(table: Floats, positive: Bools, splits: list[tuple[Ints, Ints]]) -
         means = np.array([rows[~side].mean(axis=0), rows[side].mean(axis=0)])
         residuals = rows - means[side.astype(int)]
         direction = np.linalg.lstsq(
-            residuals.T @ residuals + 1e-9 * np.eye(len(means.T)), means[1] - means[0]
+            residuals.T @ residuals + _RIDGE * np.eye(len(means.T)), means[1] - means[0]
         )[0]
-        called[test] = (table[test] - means.mean(axis=0)) @ direction > 0
+        called[test] = (table[test] - means.mean(axis=0)) @ direction > TIE
     return float(called[positive].mean() + (~called[~positive]).mean()) / 2

@@ -8,13 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from sklearn.metrics import roc_auc_score, roc_curve
 
-from ecgbench.arrays import Bools, Floats, Ints
+from ecgbench.arrays import TIE, Bools, Floats, Ints
 from ecgbench.papers.lazaro2019.classifier import PAPERS_EIGHT, Validation
-from ecgbench.quality.indices import FS, INDICES, preprocess
+from ecgbench.papers.lazaro2019.heart_rate import choose_channels
+from ecgbench.papers.lazaro2019.indices import FS, INDICES, first_mode, preprocess
 from ecgbench.quality.model import USABLE
 from ecgbench.quality.segments import SEGMENT_S
-from ecgbench.quality.sift import first_mode
 from ecgbench.training.quality import judge
+from ecgbench.workbench import claims
 from ecgbench.workbench.style import (
     BLACK,
     BLUE,
@@ -31,18 +32,28 @@ from ecgbench.workbench.style import (
     subplots,
 )
 
-LAYOUT = "SSS;FFF;HHR"
+LAYOUT = "SSS;FFF;HHR"  # the panel: signal, filtered signal, histogram of scores, ROC
 _CLASSES = ((True, "clean", BLUE), (False, "artifact", ORANGE))
 _CHANNEL_COLOURS = (RED, BLUE, GREEN, PURPLE, ORANGE)
 _FIGURE_ONE_SEGMENTS, _SHOWN = 6, 3
 
 
 def plot_steps(segments: pd.DataFrame) -> Figure:
-    """The segment of median kurtosis in each class: as recorded, filtered, and its first intrinsic mode."""
+    """The segment of median kurtosis in each class: as recorded, filtered, and its first intrinsic mode.
+
+    Parameters
+    ----------
+    segments : from `label`, with the nine indices.
+
+    Returns
+    -------
+    A figure with a column a class.
+    """
     figure, axes = subplots(3, 2, height=4.8, sharex=True)
     for column, (clean, name, colour) in zip(axes.T, _CLASSES, strict=True):
-        own = segments[segments.clean == clean].sort_values("kurtosis")
-        row = own.iloc[len(own) // 2]
+        own = segments[segments.clean == clean]
+        median = own["kurtosis"].quantile(0.5, interpolation="higher")
+        row = own.iloc[np.isclose(own["kurtosis"], median, rtol=TIE, atol=0).argmax()]
         filtered = preprocess(row.signal, row.fs)
         filtered /= filtered.std()
         steps = (
@@ -59,7 +70,16 @@ def plot_steps(segments: pd.DataFrame) -> Figure:
 
 
 def plot_distributions(segments: pd.DataFrame) -> Figure:
-    """Each index in the two classes."""
+    """Each index in the two classes.
+
+    Parameters
+    ----------
+    segments : from `label`, with the nine indices.
+
+    Returns
+    -------
+    A figure with a histogram an index, in percent of each class.
+    """
     figure, axes = subplots(3, 3, height=5.4)
     for each, index in zip(axes.flat, INDICES, strict=True):
         bins = np.histogram_bin_edges(segments[index], 30)
@@ -74,7 +94,16 @@ def plot_distributions(segments: pd.DataFrame) -> Figure:
 
 
 def plot_wrapper(validations: Mapping[str, Validation]) -> Figure:
-    """The wrapper's accuracy as it adds features, on everyone and in each fold, for each rule."""
+    """The wrapper's accuracy as it adds features, on everyone and in each fold, for each rule.
+
+    Parameters
+    ----------
+    validations : results of `validate`, by the name of their labelling rule.
+
+    Returns
+    -------
+    A figure with a plot a rule.
+    """
     figure, axes = subplots(1, len(validations), height=4)
     steps = np.arange(1, len(INDICES) + 1)
     for each, (rule, validation) in zip(np.ravel(axes), validations.items(), strict=True):
@@ -92,7 +121,16 @@ def plot_wrapper(validations: Mapping[str, Validation]) -> Figure:
 
 
 def plot_roc(curves: Mapping[str, tuple[pd.Series, Floats]]) -> Figure:
-    """ROC curves from labels and held-out quality, with a dot where each method rejects."""
+    """ROC curves from labels and held-out quality, with a dot where each method rejects.
+
+    Parameters
+    ----------
+    curves : by name, whether each segment is clean, and its quality (0 to 1).
+
+    Returns
+    -------
+    A figure, in percent of each class rejected.
+    """
     figure, axes = subplots(width=6.5, height=4)
     for colour, (name, (clean, quality)) in zip(COLOURS, curves.items(), strict=False):
         label = f"{name} (AUC {roc_auc_score(clean, quality):.3f})"
@@ -111,8 +149,20 @@ def _draw_roc(axes: Axes, clean: Bools, quality: Floats, threshold: float, colou
 
 
 def plot_selection(filtered: Floats, joined: Floats, distance: Floats, beats: Ints) -> Figure:
-    """The paper's Figure 1, on the minute that shows the most different outcomes."""
-    outcomes = np.where(distance.max(axis=0) > 0, distance.argmax(axis=0), -1)
+    """The paper's Figure 1, on the minute that shows the most different outcomes.
+
+    Parameters
+    ----------
+    filtered : from `preprocess`, a row a channel, in mV.
+    joined : from `join_channels`.
+    distance : from `distances`, channels by segments.
+    beats : sample numbers at 250 Hz.
+
+    Returns
+    -------
+    A figure with each channel above the joined signal.
+    """
+    outcomes = np.where(distance.max(axis=0) > 0, choose_channels(distance), -1)
     starts = range(max(len(outcomes) - _FIGURE_ONE_SEGMENTS, 0) + 1)
     first = max(starts, key=lambda k: len(set(outcomes[k : k + _FIGURE_ONE_SEGMENTS])))
     shown = range(first, min(first + _FIGURE_ONE_SEGMENTS, len(outcomes)))
@@ -134,8 +184,20 @@ def plot_selection(filtered: Floats, joined: Floats, distance: Floats, beats: In
     return figure
 
 
-def plot_strategies(shares: pd.DataFrame, published: Mapping[str, tuple[float, float]]) -> Figure:
-    """Accuracy against the share kept: each strategy's mean with rejection and without, and each person."""
+def plot_strategies(
+    shares: pd.DataFrame, published: Mapping[str, tuple[float, float]] | None = None
+) -> Figure:
+    """Accuracy against the share kept: each strategy's mean with rejection and without, and each person.
+
+    Parameters
+    ----------
+    shares : from `compare`.
+    published : the usable and accurate percentages to mark, by period; Table I's by default.
+
+    Returns
+    -------
+    A figure with a plot a period.
+    """
     figure, axes = subplots(1, 2, height=4, sharey=True)
     for each, (period, table) in zip(axes, shares.groupby("period", sort=False), strict=True):
         for colour, (strategy, rows) in zip(
@@ -147,12 +209,21 @@ def plot_strategies(shares: pd.DataFrame, published: Mapping[str, tuple[float, f
             each.plot(*means.loc[True], "o", color=colour, markersize=8, label=strategy)
             each.plot(*means.loc[False], "s", color=colour, markerfacecolor="white")
         each.plot([], [], "s", color=BLACK, markerfacecolor="white", label="with no rejection")
-        mark_published(each, *published[str(period)])
+        mark_published(each, *(published[str(period)] if published else _table_one_means(str(period))))
         each.set(title=f"{period} time", xlabel="segments kept as usable (%)")
         each.grid()
     axes[0].set_ylabel("heart rate within 10% (% of kept)")
     axes[1].legend(loc="lower left")
     return figure
+
+
+def _table_one_means(period: str) -> tuple[float, float]:
+    """The paper's usable and accurate percentages."""
+    values = claims.published("lazaro2019")
+    return (
+        values["Table I", f"{period}, usable, mean (%)"],
+        values["Table I", f"{period}, accurate heart rate, mean (%)"],
+    )
 
 
 def explore_quality(
@@ -166,7 +237,22 @@ def explore_quality(
     threshold: float,
     features: list[str],
 ) -> dict[str, float | str]:
-    """Three segments of a record, and the whole set, each judged with its person left out."""
+    """Three segments of a record, and the whole set, each judged with its person left out.
+
+    Parameters
+    ----------
+    graded : from `load_graded`, with the nine indices.
+    validations : results of `validate`, by rule.
+    axes : the panel's, named as in `LAYOUT`.
+    record, start_s : where the three segments start.
+    rule : the labels to train on, "strict" or "usable".
+    threshold : a segment under this probability is rejected.
+    features : the indices to train with.
+
+    Returns
+    -------
+    The figures that the panel shows, by name.
+    """
     validation = validations[rule]
     quality = pd.Series(validation.retrained(features, graded), graded.index)
     own = graded[graded.record == record]

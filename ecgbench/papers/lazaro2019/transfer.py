@@ -31,13 +31,33 @@ _CHUNK = 400
 
 
 def scorers(classifier: KMeansSelection, *, peer: bool) -> dict[str, Scorer]:
-    """Functions from a table of segments to their quality. `peer` adds NeuroKit2's, if it is installed."""
+    """The methods to compare: the paper's classifier and `signal_quality`.
+
+    Parameters
+    ----------
+    classifier : a fitted `paper_classifier`.
+    peer : add NeuroKit2's zhao2018, if it is installed.
+
+    Returns
+    -------
+    By name, functions from a table of segments to their quality (0 to 1).
+    """
     ours: dict[str, Scorer] = {PAPERS: partial(_papers, classifier), BUNDLED: _bundled}
     return ours | ({ZHAO: _zhao} if peer and find_spec("neurokit2") else {})
 
 
 def score(segments: pd.DataFrame, methods: dict[str, Scorer]) -> pd.DataFrame:
-    """The quality of each segment, a column a method."""
+    """Score each segment by each method.
+
+    Parameters
+    ----------
+    segments : a row a segment, with `signal` and `fs` (Hz).
+    methods : from `scorers`.
+
+    Returns
+    -------
+    Quality from 0 to 1, a row a segment and a column a method.
+    """
     chunks = [segments.iloc[first : first + _CHUNK] for first in range(0, len(segments), _CHUNK)]
     return pd.DataFrame(
         {name: np.concatenate(parallel_map(method, chunks)) for name, method in methods.items()},
@@ -46,7 +66,17 @@ def score(segments: pd.DataFrame, methods: dict[str, Scorer]) -> pd.DataFrame:
 
 
 def cost_ms(segments: pd.DataFrame, methods: dict[str, Scorer]) -> pd.Series:
-    """Processor time a segment, once each method is loaded."""
+    """Processor time a segment, once each method is loaded.
+
+    Parameters
+    ----------
+    segments : a row a segment, with `signal` and `fs` (Hz).
+    methods : from `scorers`.
+
+    Returns
+    -------
+    Milliseconds, by method.
+    """
     costs = {}
     for name, method in methods.items():
         method(segments.iloc[:1])
@@ -57,21 +87,51 @@ def cost_ms(segments: pd.DataFrame, methods: dict[str, Scorer]) -> pd.Series:
 
 
 def phone_segments(*, simulated: bool = False, seed: int = 0) -> pd.DataFrame:
-    """cinc2017's segments with their record's `kind`. A record under 10 s is one short segment."""
+    """cinc2017's segments with their record's `kind`. A record under 10 s is one short segment.
+
+    Parameters
+    ----------
+    simulated : make a simulated stand-in, which needs no download.
+    seed : seeds the stand-in.
+
+    Returns
+    -------
+    A row a segment: `record`, `kind` (normal, fibrillation, other rhythm or noisy), `fs` and `signal`.
+    """
     if simulated:
         return _stand_ins(["normal", "fibrillation", "noisy"], seed)
     return pd.concat(parallel_map(_phone, cinc2017_labels(set_folder("cinc2017")).items()), ignore_index=True)
 
 
 def rhythm_segments(*, simulated: bool = False, seed: int = 0) -> pd.DataFrame:
-    """mitdb's segments that lie wholly in one `kind` of rhythm: bigeminy, atrial fibrillation or paced."""
+    """mitdb's segments that lie wholly in one `kind` of rhythm: bigeminy, atrial fibrillation or paced.
+
+    Parameters
+    ----------
+    simulated : make a simulated stand-in, which needs no download.
+    seed : seeds the stand-in.
+
+    Returns
+    -------
+    A row a segment: `record`, `kind`, `fs` and `signal`.
+    """
     if simulated:
         return _stand_ins(list(_RHYTHMS.values()), seed)
     return pd.concat(parallel_map(_in_rhythms, record_ids("mitdb")), ignore_index=True)
 
 
 def phone_results(segments: pd.DataFrame, quality: pd.DataFrame) -> pd.DataFrame:
-    """For each method, the AUC for noisy records against the rest, and the share of each kind rejected."""
+    """How well each method tells noisy records from the rest.
+
+    Parameters
+    ----------
+    segments : from `phone_segments`.
+    quality : from `score`. A record takes the mean of its segments.
+
+    Returns
+    -------
+    A row a method: the AUC, and the percentage of records rejected of each kind.
+    """
     records, kinds = quality.groupby(segments.record).mean(), segments.groupby("record").kind.first()
     rejected = 100 * (records < USABLE).groupby(kinds).mean().T.add_suffix(" rejected (%)")
     auc = records.apply(lambda scores: roc_auc_score(kinds != "noisy", scores))
@@ -79,7 +139,17 @@ def phone_results(segments: pd.DataFrame, quality: pd.DataFrame) -> pd.DataFrame
 
 
 def rhythm_results(segments: pd.DataFrame, quality: pd.DataFrame) -> pd.DataFrame:
-    """The percentage of each rhythm's segments rejected, in all records and in those outside DS1."""
+    """The percentage of each rhythm's segments rejected, in all records and in those outside DS1.
+
+    Parameters
+    ----------
+    segments : from `rhythm_segments`.
+    quality : from `score`.
+
+    Returns
+    -------
+    A row a set of records and rhythm: the count of `segments`, and a percentage for each method.
+    """
     tables = {}
     for name, keep in (("all", segments.record.notna()), ("not trained on", ~segments.record.isin(DS1))):
         groups = (quality[keep] < USABLE).groupby(segments.kind[keep])
