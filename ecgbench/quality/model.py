@@ -12,6 +12,7 @@ from ecgbench.errors import InputError
 from ecgbench.models import Model, load_model
 from ecgbench.quality.features import describe
 from ecgbench.quality.segments import SHORTEST_S, screen, whole_segments
+from ecgbench.trees import LEAF, find_leaves
 
 USABLE = 0.5  # a segment that scores less is rejected
 _SWITCH_MARGIN = 0.1  # the gain in quality for which a usable channel is left
@@ -91,11 +92,10 @@ def vote(forest: Mapping[str, NDArray[Any]], features: Any) -> Floats:
     if any(name not in features for name in forest["features"]):
         raise InputError("that quality model is from another version of ecgbench; train it again")
     table = np.column_stack([features[name] for name in forest["features"]]).astype(np.float32)
-    feature, value, left = forest["feature"], forest["value"], forest["left"]
-    rows = np.arange(len(table))[:, None]
-    roots = forest["roots"]
-    nodes = np.tile(roots, (len(table), 1))
-    while (inner := left[nodes] > 0).any():
-        nodes = np.where(inner, roots + left[nodes] + (table[rows, feature[nodes]] > value[nodes]), nodes)
-    share = value[nodes].mean(axis=1, dtype=float)
+    roots, left, value = forest["roots"], forest["left"], forest["value"]
+    # A model stores each node's first child, counted from its tree's root. The second child comes next.
+    first = left + np.repeat(roots.astype(np.int32), np.diff(roots, append=len(left)))
+    feature = np.where(left > 0, forest["feature"], np.int16(LEAF))
+    leaves = find_leaves(table, roots, feature, value, np.column_stack([first, first + 1]))
+    share = np.ascontiguousarray(value[leaves].T).mean(axis=1, dtype=float)
     return np.where(features["faulty"], 0.0, share / (share + forest["caution"] * (1 - share)))
