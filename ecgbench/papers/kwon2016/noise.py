@@ -13,6 +13,7 @@ import numpy as np
 from scipy.signal.windows import tukey
 
 from ecgbench.arrays import Floats
+from ecgbench.data.noise import NOISE_KINDS
 from ecgbench.data.sets import load_noise
 from ecgbench.errors import InputError, unknown
 from ecgbench.qrs.sinabro import preprocess
@@ -141,5 +142,5 @@ def _impulse_response() -> Floats:
 
 @lru_cache(maxsize=1)
 def _tracks(simulated: bool) -> dict[str, Floats]:
-    loaded = {kind: load_noise(kind, FS, simulated=simulated) for kind in ("bw", "ma", "em")}
+    loaded = {kind: load_noise(kind, FS, simulated=simulated) for kind in NOISE_KINDS}
     return {kind: np.array([raw, [preprocess(row, FS) for row in raw]]) for kind, raw in loaded.items()}
