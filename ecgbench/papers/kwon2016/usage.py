@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecgbench.errors import InputError, unknown
+from ecgbench.readers.cells import find_separator
 from ecgbench.readers.source import read_text
 
 # Named as in the paper's Figure 2. Any other use touches the case with one hand, or not at all.
@@ -115,7 +116,7 @@ def by_use_case(per_day: pd.DataFrame) -> pd.DataFrame:
 
 def _read_text_table(path: Path) -> pd.DataFrame:
     advice, text = f"give a CSV with the columns {', '.join(_COLUMNS)}", read_text(path)
-    separator = max(",;\t", key=text.partition("\n")[0].count)
+    separator = find_separator(text.splitlines()[:1], ",;\t", is_header=True) or ","
     try:
         table = pd.read_csv(io.StringIO(text), sep=separator, dtype=str, na_filter=False, index_col=False)
     except ValueError as error:
