@@ -1,32 +1,12 @@
-seed: 0
-threshold_share: 0.25
+# Gradl's method
+threshold_share: 0.25  # the detector's threshold, from the noise level (0) to the signal level (1)
+wide_ms: 130  # a wider beat is a bundle branch block
+pvc_corr: 0.9  # a beat less like both templates is a PVC
+limits: {}  # changes to the rest of the tree, such as {narrow_ms: 50}; see gradl.Thresholds
+
+# Our variant calls an interval abnormal under this share of the usual one.
 prematurity: 0.85
-wide_ms: 130
-pvc_corr: 0.9
-alike_corr: 0.98
-limits:
-  narrow_ms: 45.0
-  premature_width_ratio: 0.6
-  artifact_corr: 0.2
-  aberrant_corr: 0.3
-  mixed_corr: 0.6
-  apc_corr: 0.96
-  aberrant_area: 0.7
-  mixed_area: 0.5
-  pvc_area: 0.2
-  premature_area: 0.1
-  apc_rr_ms: 400.0
-  short_rr_ms: 460.0
-  slow_rr_ms: 800.0
-  block_rr_ms: 1700.0
-  block_ratio: 1.5
-  fusion_ratio: 0.92
-  escape_ratio: 0.6
-  tachycardia_bpm: 130.0
-  bradycardia_bpm: 40.0
+
+# The example in the figures and the panel
 record: mitdb/119
 start_s: 60
-example_relearn: false
-example_prematurity: 0.0
-beats_model: ''
-gallery_size: 8

@@ -91,6 +91,17 @@ def test_marks_may_sit_anywhere_on_the_qrs_in_any_order(mixed):
     assert list(classify_beats(signal, FS, moved[order])) == list(truth[order])
 
 
+def test_rounding_changes_no_class_even_where_beats_repeat_exactly(mixed):
+    signal, beats, _ = mixed
+    start, stop = beats[5] - 60, beats[25] - 60
+    signal = np.tile(signal[start:stop], 4)
+    beats = np.concatenate([beats[5:25] - start + k * (stop - start) for k in range(4)])
+    expected = classify_beats(signal, FS, beats)
+    assert len(set(expected)) > 1
+    for nudge in np.random.default_rng(0).normal(1, 1e-12, (5, len(signal))):
+        assert list(classify_beats(signal * nudge, FS, beats)) == list(expected)
+
+
 def test_ten_second_clips():
     for seed in range(12):
         signal, beats, truth = parts(simulate(10, FS, seed=seed, ventricular=0.12, supraventricular=0.05))

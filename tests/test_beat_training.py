@@ -1,15 +1,19 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from ecgbench import classify_beats
-from ecgbench.beats import learners
+from ecgbench.beats.classifier import tree_scores
 from ecgbench.data.recording import Annotations
 from ecgbench.data.sets import DS2
 from ecgbench.data.simulator import simulate
 from ecgbench.data.wfdb_files import import_wfdb
 from ecgbench.papers.beyond import learnt_beats as study
+from ecgbench.training import beats as training
 from ecgbench.training.augmentation import splicing
+from ecgbench.training.beat_validation import confusion
 from ecgbench.training.beats import true_classes
 
 FS = 128
@@ -17,7 +21,7 @@ FS = 128
 
 @pytest.fixture(autouse=True)
 def few_trees(monkeypatch):
-    monkeypatch.setattr(learners, "_TREE_STAGES", 4)
+    monkeypatch.setattr(training, "_TREE_STAGES", 4)
 
 
 def person(seed, share=0.15):
@@ -67,8 +71,8 @@ def test_bad_training_input(cli, tmp_path, monkeypatch, words, message):
 
 def test_the_exported_trees_score_as_scikit_learn_does():
     rows = np.random.default_rng(0).integers(-8, 9, (600, 5)).astype(np.float32)
-    boosted = learners._fit_trees(rows, rows[:, :4].argmax(axis=1), seed=0)
-    ours = learners._tree_scores(rows, learners._tree_arrays(boosted))
+    boosted = training._fit_trees(rows, rows[:, :4].argmax(axis=1), seed=0)
+    ours = tree_scores(rows, training._tree_arrays(boosted))
     np.testing.assert_allclose(ours, boosted.decision_function(rows), atol=1e-4)
 
 
@@ -82,6 +86,14 @@ def test_spliced_clips_have_a_qrs_at_each_mark_and_every_class():
         assert np.median(clip[beats[classes == "N"]]) > 0.6 * np.median(donor.signal[marks.samples])
         seen |= set(classes)
     assert seen == set("NSVF")
+
+
+def test_rounding_changes_no_training_row():
+    donor = person(1)
+    nudge = 1 + 1e-12 * np.random.default_rng(0).normal(size=donor.signals.shape)
+    first = training.examples(donor).table
+    second = training.examples(replace(donor, signals=donor.signals * nudge)).table
+    pd.testing.assert_frame_equal(first[["label", "weight"]], second[["label", "weight"]])
 
 
 def test_escape_beats_count_as_normal():
@@ -103,7 +115,7 @@ def test_rates_count_misses_and_extra_marks_and_excuse_fusion_beats():
         "abnormal Sp": 2 / 4,
     }
     assert study.rates(beats, "m") == pytest.approx({name: 100 * share for name, share in expected.items()})
-    assert study.confusion(beats, "m").to_numpy().sum() == len(pairs)
+    assert confusion(beats, "m").to_numpy().sum() == len(pairs)
     assert sorted(study.mistakes(beats, "m", 9)["called"]) == ["N", "S"]
 
 

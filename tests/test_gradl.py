@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import freqz
 
+from ecgbench import InputError
 from ecgbench.beats.gradl import PUBLISHED, RELEARNING, GradlClassifier, classify
 from ecgbench.beats.gradl_tree import Features, Thresholds, decide
 from ecgbench.beats.templates import Templates, first_pair
@@ -113,6 +114,43 @@ def test_first_templates_are_the_like_beats_just_under_the_mean_area():
     assert pair == pytest.approx(np.array([1.2 * wave, 1.1 * wave]))
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_rounding_neither_picks_nor_replaces_a_template(seed):
+    rng, wave = np.random.default_rng(seed), np.sin(np.linspace(0, 6, 50))
+    equal_areas = np.array([wave, wave, -wave, -wave, wave[::-1], wave[::-1]])
+    templates = Templates(lag=0)
+    templates.pair = first_pair(equal_areas * rng.normal(1, 1e-12, (6, 50)))
+    assert templates.pair == pytest.approx(equal_areas[:2])
+    beat = wave + 0.1 * rng.normal(size=50)
+    templates.update(beat, templates.compare(beat)[1], normal=True, early=False)
+    assert templates.pair == pytest.approx(np.array([beat, wave]))
+
+
+@pytest.mark.parametrize("settings", [PUBLISHED, RELEARNING])
+def test_rounding_changes_no_beat(settings):
+    signal = record().signal
+    nudged = signal * np.random.default_rng(0).normal(1, 1e-12, len(signal))
+    first, second = ([beat[:3] for beat in classify(each, 250, settings)] for each in (signal, nudged))
+    assert first == second
+
+
+def test_limits_change_only_what_they_name():
+    assert study.thresholds({"narrow_ms": 50}, wide_ms=120) == Thresholds(narrow_ms=50, wide_ms=120)
+
+
+@pytest.mark.parametrize(
+    ("limits", "words"),
+    [
+        ({"narow_ms": 50}, "nearest is 'narrow_ms'"),
+        ({"narrow_ms": "x"}, "a number"),
+        ({"wide_ms": 1}, "its own"),
+    ],
+)
+def test_bad_limits(limits, words):
+    with pytest.raises(InputError, match=words):
+        study.thresholds(limits, wide_ms=130)
+
+
 def test_relearning_cures_templates_that_were_learnt_from_ventricular_beats():
     made = render(0.5 + 0.8 * np.arange(200), np.array(["V"] * 8 + ["N"] * 192), 161, 250)
     assert all(beat.abnormal for beat in classify(made.signal, 250, PUBLISHED)[-100:])
@@ -129,7 +167,7 @@ def test_the_two_scorings():
 
 
 @pytest.mark.needs("mitdb", "svdb")
-def test_real_ventricular_beats_are_found_and_a_locked_record_is_freed():
+def test_real_ventricular_beats_are_found_and_bad_templates_are_relearnt():
     methods = {study.PAPER: PUBLISHED, study.VARIANT: RELEARNING}
     counts = study.evaluate(["mitdb/119", "svdb/864"], methods).query("scoring == 'plain'")
     assert (study.detection(counts)["detected_pct"] > 99.5).all()

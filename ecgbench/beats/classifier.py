@@ -1,17 +1,27 @@
-"""AAMI beat classes from one lead, by a learnt model."""
+"""AAMI beat classes from one lead, by a small network, boosted trees and a linear discriminant."""
 
 import os
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from ecgbench.arrays import Ints, Strings, check_fs, check_signal
+from ecgbench.arrays import Floats, Ints, Strings, check_fs, check_signal, first_best
 from ecgbench.beats.dominant import stretches
 from ecgbench.beats.features import describe
-from ecgbench.beats.learners import CLASSES, class_scores
 from ecgbench.errors import InputError
 from ecgbench.models import Model, load_model
 from ecgbench.parallel import one_blas_thread
+from ecgbench.trees import find_leaves
+
+CLASSES = np.array(list("NSVF"))
+Arrays = Mapping[str, NDArray[Any]]
+
+_V = 2  # its place in CLASSES
+_LINEAR_SHARE = 0.15  # of the log odds of V. The discriminant is steadier on shapes unlike any in training
+_CLASS_BIAS = np.log([1, 1, 4, 2])  # added to the scores; it gave the best F1 of V and S in cross-validation
+_FEATURE_LIMIT_SD = 6
 
 
 @one_blas_thread()
@@ -37,6 +47,17 @@ def classify_beats(
     Each beat is compared with the recording's own dominant beat and local rhythm. The dominant beat is
     a weighted average, as in the WABS step of Miao et al. (2015); their MLE step is left out, because
     its equations are not given, and a learnt model takes the place of their rules.
+
+    Examples
+    --------
+    >>> from ecgbench import classify_beats, detect_beats
+    >>> from ecgbench.data import simulate
+    >>> recording = simulate(20, 250, seed=4, ventricular=0.1, supraventricular=0.1)
+    >>> beats = detect_beats(recording.signal, recording.fs)
+    >>> "".join(classify_beats(recording.signal, recording.fs, beats))
+    'NNNNNSNSNNVNNNNNSNNNNNNNNVNSN'
+    >>> "".join(recording.reference.classes)  # what was simulated
+    'NNNNNSNSNNVNNNNNSNNNNNNNNVNSN'
     """
     samples, fs = check_signal(signal), check_fs(fs)
     marks, order = np.unique(_check_beats(beats, len(samples)), return_inverse=True)
@@ -47,8 +68,37 @@ def classify_beats(
         if list(columns) != list(arrays.get("features", [])):
             raise InputError("the beat model was made for other features; run 'ecgbench train beats' again")
         scores = class_scores(np.array(list(columns.values()), dtype=np.float32).T[stretch.core], arrays)
-        classes[stretch.index[stretch.core]] = CLASSES[scores.argmax(axis=1)]
+        classes[stretch.index[stretch.core]] = CLASSES[first_best(scores)]
     return classes[order]
+
+
+def class_scores(rows: Floats, arrays: Arrays) -> Floats:
+    """A score for each of `CLASSES`, from a row of features a beat. The highest is the beat's class."""
+    rows = standardised(rows, arrays)
+    hidden = np.maximum(rows @ arrays["w1"] + arrays["b1"], 0)
+    network = hidden @ arrays["w2"] + arrays["b2"]
+    linear = rows @ arrays["w"] + arrays["b"]
+    scores = (network + tree_scores(rows, arrays)) / 2
+    scores[:, _V] += _LINEAR_SHARE * (_v_log_odds(linear) - _v_log_odds(scores))
+    return scores + _CLASS_BIAS
+
+
+def standardised(rows: Floats, scaling: Arrays) -> Floats:
+    """Features in standard deviations from their mean in training, with outliers clipped."""
+    deviations = (rows - scaling["mean"]) / scaling["scale"]
+    return np.clip(deviations, -_FEATURE_LIMIT_SD, _FEATURE_LIMIT_SD, order="C", dtype=np.float32)
+
+
+def tree_scores(rows: Floats, arrays: Arrays) -> Floats:
+    """The boosted trees' score for each class. `roots` has a row a boosting stage and a column a class."""
+    roots, value = arrays["roots"], arrays["value"]
+    leaves = find_leaves(rows, roots.ravel(), arrays["feature"], value, arrays["children"])
+    by_stage = value.take(leaves).reshape(*roots.shape, len(rows))
+    return arrays["baseline"] + by_stage.sum(axis=0, dtype=float).T
+
+
+def _v_log_odds(scores: Floats) -> Floats:
+    return scores[:, _V] - np.logaddexp.reduce(np.delete(scores, _V, axis=1), axis=1)
 
 
 def _check_beats(beats: ArrayLike, samples: int) -> Ints:

@@ -8,14 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgbench.arrays import Bools, Floats, Ints, bridge_gaps
+from ecgbench.arrays import Bools, Floats, Ints, bridge_gaps, first_best
 from ecgbench.beats.waves import QRS, TIME_S, centred, cut, likeness, rms, running_mean, span, width
 
 FEWEST_BEATS = 5  # to form a template
 _LOW_HZ, _HIGH_HZ = 0.7, 35
-_ENOUGH_FS = 250
+_ENOUGH_FS = 250  # a faster signal is averaged down towards this rate
 _STRETCH_BEATS, _MARGIN_BEATS = 1200, 48
-_LONGEST_RR_S = 6.0
+_SHORTEST_RR_S, _LONGEST_RR_S = 0.15, 6.0
+_HALF_QRS_S = 0.05  # each side of a mark, where no sample may be missing
+_CENTRING_STEPS, _CENTRING_REACH_S = 4, 0.12
+_LONGEST_LAG_S = 0.02
+_SHAPE_WEIGHT, _SIZE_WEIGHT = 2, 1.2  # in the distance between two beats
+_WIDTH_PENALTY = 3  # a shape that is twice as wide must be 2**3 times as common to be the dominant one
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +31,7 @@ class Stretch:
     core: Bools  # False in the margins, which are context here and are classified with the next stretch
     waves: Floats  # a row a beat at TIME_S; the dominant QRS points up and has an RMS of 1
     rr_s: Floats  # the interval before each beat, then the one after the last
-    alike: Floats  # how like each beat is to each other, from 0 to 1
+    alike: Floats  # the similarity of each pair of beats, from 0 to 1
     normal: Floats  # a first guess that each beat is of the dominant kind and on time, from 0 to 1
 
 
@@ -53,7 +58,7 @@ def template_weights(waves: Floats, normal: Floats) -> Floats:
 
 def _readable(signal: NDArray[Any], fs: float, beats: Ints) -> Bools:
     """Whether each QRS is all there, and not flat."""
-    reach = round(0.05 * fs)
+    reach = round(_HALF_QRS_S * fs)
     around = signal[np.clip(beats + np.arange(-reach, reach + 1)[:, None], 0, len(signal) - 1)]
     return np.isfinite(around).all(axis=0) & (around.max(axis=0) > around.min(axis=0))
 
@@ -73,7 +78,8 @@ def _stretch(signal: NDArray[Any], fs: float, beats: Ints, index: Ints, core: Bo
     normal = _first_guess(waves, rr_s, alike)
     dominant = normal @ waves / normal.sum()
     waves = cut(trace, fs / step, times_s + _lags_s(waves, dominant), TIME_S)
-    scale = np.copysign(rms(centred(dominant[QRS])), np.sum((dominant[QRS] - np.median(dominant)) ** 3))
+    skew = np.sum((dominant[QRS] - np.median(dominant)) ** 3)  # negative if the QRS points down
+    scale = np.copysign(rms(centred(dominant[QRS])), skew)
     return Stretch(index, core, waves / scale, rr_s, alike, normal)
 
 
@@ -91,39 +97,44 @@ def _filtered(samples: Floats, fs: float) -> Floats:
 def _centres(trace: Floats, fs: float, times_s: Floats) -> Floats:
     """Marks moved to the centre of their QRS's slope energy, so that any detector's marks serve alike."""
     offsets_s = np.arange(-25, 26, dtype=np.float32) / 125
-    energy, offsets_s = np.diff(cut(trace, fs, times_s, offsets_s)) ** 2, offsets_s[1:] - 0.004
+    energy = np.diff(cut(trace, fs, times_s, offsets_s)) ** 2
+    offsets_s = offsets_s[1:] - 0.004  # a slope lies half a sample back
     shift_s = np.zeros(len(times_s), dtype=np.float32)
-    for _ in range(4):
-        pull = energy * np.maximum(1 - ((offsets_s - shift_s[:, None]) / 0.12) ** 2, 0) ** 2
-        shift_s = pull @ offsets_s / (pull.sum(axis=1) + 1e-30)
+    for _ in range(_CENTRING_STEPS):
+        weights = energy * np.maximum(1 - ((offsets_s - shift_s[:, None]) / _CENTRING_REACH_S) ** 2, 0) ** 2
+        shift_s = weights @ offsets_s / (weights.sum(axis=1) + 1e-30)
     return times_s + shift_s
 
 
 def _intervals(rr_s: Floats, unbroken: Bools) -> Floats:
     """The intervals with one more at each end. One that a gap hides is taken to be like those around it."""
     known = np.r_[False, unbroken & (rr_s < _LONGEST_RR_S), False]
-    rr_s = np.clip(np.r_[1, rr_s, 1], 0.15, _LONGEST_RR_S)
+    rr_s = np.clip(np.r_[1, rr_s, 1], _SHORTEST_RR_S, _LONGEST_RR_S)
     return np.where(known, rr_s, running_mean(rr_s, known + 1e-9, 4)).astype(np.float32)
 
 
 def _alike(waves: Floats) -> Floats:
-    """By the shape of the QRS and what follows it, and less by their size."""
+    """The similarity of each pair of beats: by the shape of the QRS and ST segment, and less by size."""
     shape = centred(waves[:, span(-0.096, 0.2)])
     size = rms(shape)[:, None]
-    return likeness(np.hstack([2 * shape / size / shape.shape[1] ** 0.5, 1.2 * np.log(size)]))
+    return likeness(
+        np.hstack([_SHAPE_WEIGHT * shape / size / shape.shape[1] ** 0.5, _SIZE_WEIGHT * np.log(size)])
+    )
 
 
 def _first_guess(waves: Floats, rr_s: Floats, alike: Floats) -> Floats:
     """The dominant beat need not be the commonest: in bigeminy or a long run it is narrow and on time."""
     on_time = np.minimum(rr_s[:-1] / rr_s[1:], 1) ** 3 * np.minimum(rr_s[:-1] / rr_s.mean(), 1) ** 2
     support, widths, count = (alike @ np.c_[on_time, width(waves), np.ones_like(on_time)]).T
-    kin = alike[np.argmax(np.log(support) - 3 * widths / count)]
-    return on_time * np.sqrt(kin / kin.max()) + 1e-6
+    similarity = alike[first_best(np.log(support) - _WIDTH_PENALTY * widths / count)]
+    return on_time * np.sqrt(similarity / similarity.max()) + 1e-6
 
 
 def _lags_s(waves: Floats, dominant: Floats) -> Floats:
     """How far each beat lags the dominant one, by one Gauss-Newton step."""
     slope, qrs = np.gradient(dominant, TIME_S)[QRS], centred(waves[:, QRS])
     return np.clip(
-        -qrs @ slope / (slope @ slope + 1e-12) * rms(centred(dominant[QRS])) / rms(qrs), -0.02, 0.02
+        -qrs @ slope / (slope @ slope + 1e-12) * rms(centred(dominant[QRS])) / rms(qrs),
+        -_LONGEST_LAG_S,
+        _LONGEST_LAG_S,
     )

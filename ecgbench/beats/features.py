@@ -1,4 +1,9 @@
-"""What the learnt classifier sees of a beat: how it differs from the dominant beat and the local rhythm."""
+"""What the learnt classifier sees of a beat: how it differs from the dominant beat and the local rhythm.
+
+Stored models read these features by name and order, so no name, formula or constant here may change.
+Small terms added under a logarithm keep noise near zero from dominating it; sizes are in units of the
+dominant QRS's RMS. The number given to `running_mean` is the beats over which it fades.
+"""
 
 import numpy as np
 
@@ -9,19 +14,39 @@ from ecgbench.beats.waves import QRS, TIME_S, centred, mean_product, rms, runnin
 Columns = dict[str, Floats]
 
 _P, _T = span(-0.256, -0.064), span(0.08, 0.32)
+_LOCAL_BEATS = 16  # over which the dominant beat follows drift
+_USUAL_BEATS = 12  # over which a feature's usual value is taken
+_RATIO_GAIN = 10  # arcsinh(gain * log ratio) is linear up to a change of about 10%, and compresses the rest
+_MATCH_CEILING = 1.01  # just over the highest correlation, so that a perfect match stays finite
+_OUTLINE_STEPS, _STEP_SAMPLES = 15, 4
+_T_WAVE_GAP_S, _EARLIEST_T_END_S = 0.24, 0.2  # a T wave is taken to end this gap before the next usual QRS
+_PR_START = 10  # samples into the P window, which is 176 ms before the QRS
+_SAME_INTERVAL = 0.05  # log intervals that differ by less count as repeats
+_RUN_BEATS = 32  # how far on each side the end of a run is sought
+_SLOWER = 0.2  # the rise in the log interval that ends a run
 
 
 def describe(stretch: Stretch) -> Columns:
     """Named features, a value a beat."""
     waves, rr_s, normal = stretch.waves, stretch.rr_s, stretch.normal
     weights = template_weights(waves, normal)
-    local, overall = running_mean(waves, weights, 16), weights @ waves / weights.sum()
+    local, overall = running_mean(waves, weights, _LOCAL_BEATS), weights @ waves / weights.sum()
     p_waves = _p_waves(waves, overall, rr_s[:-1], normal)
     columns = _ventricular(waves, local, overall, normal) | _outline(waves, local)
     columns |= _atrial(p_waves, weights, normal) | _atrial_by_rate(p_waves, rr_s[:-1], columns["qrs_match"])
     columns |= _timing(rr_s, normal) | _irregularity(np.log(rr_s[:-1]), normal)
     columns |= _peaks(waves, local) | _abruptness(np.log(rr_s[:-1]))
     return columns | _context(columns, stretch.alike)
+
+
+def correlation(match: Floats) -> Floats:
+    """A feature such as `qrs_match`, as the correlation that it was made from."""
+    return _MATCH_CEILING - np.exp(-match)
+
+
+def interval_ratio(feature: Floats) -> Floats:
+    """A timing feature such as `early`, as the ratio of two intervals that it was made from."""
+    return np.exp(np.sinh(feature) / _RATIO_GAIN)
 
 
 def _ventricular(waves: Floats, local: Floats, overall: Floats, normal: Floats) -> Columns:
@@ -54,7 +79,7 @@ def _peaks(waves: Floats, local: Floats) -> Columns:
 
 def _outline(waves: Floats, local: Floats) -> Columns:
     """The beat, and its difference from the dominant beat, in steps of 32 ms."""
-    steps = np.kron(np.eye(15), np.full((4, 1), 0.5)).astype(np.float32)
+    steps = np.kron(np.eye(_OUTLINE_STEPS), np.full((_STEP_SAMPLES, 1), 0.5)).astype(np.float32)
     size = rms(centred(local[:, QRS]))[:, None]
     own, usual = (centred(rows[:, span(-0.144, 0.328)] @ steps) / size for rows in (waves, local))
     outlines = {"wave": np.arcsinh(own), "change": np.arcsinh(own - usual)}
@@ -63,7 +88,7 @@ def _outline(waves: Floats, local: Floats) -> Columns:
 
 def _p_waves(waves: Floats, overall: Floats, rr_s: Floats, normal: Floats) -> Floats:
     """What precedes each QRS, less its trend and the T wave of the beat before, on which an early P rides."""
-    end_s = np.clip(normal @ rr_s / normal.sum() - 0.24, 0.2, TIME_S[-1])
+    end_s = np.clip(normal @ rr_s / normal.sum() - _T_WAVE_GAP_S, _EARLIEST_T_END_S, TIME_S[-1])
     tail = (overall - np.interp(end_s, TIME_S, overall)) * (end_s > TIME_S)
     p = centred(waves[:, _P] - np.interp(TIME_S[_P] + rr_s[:, None], TIME_S, tail).astype(np.float32))
     ramp = centred(TIME_S[_P]).astype(np.float32)
@@ -72,14 +97,16 @@ def _p_waves(waves: Floats, overall: Floats, rr_s: Floats, normal: Floats) -> Fl
 
 def _atrial(p_waves: Floats, weights: Floats, normal: Floats) -> Columns:
     """The P wave against the dominant one. In fibrillation there is none, so the usual match is poor."""
-    local, overall = running_mean(p_waves, weights, 16), weights @ p_waves / weights.sum()
+    local, overall = running_mean(p_waves, weights, _LOCAL_BEATS), weights @ p_waves / weights.sum()
     columns = _compare("p", p_waves, local, normal)
-    columns |= _compare("pr", centred(p_waves[:, 10:]), centred(local[:, 10:]), normal)
+    columns |= _compare("pr", centred(p_waves[:, _PR_START:]), centred(local[:, _PR_START:]), normal)
     nearby = running_mean(p_waves, np.ones(len(p_waves)), 2)
     return columns | {
         "p_overall": _match(p_waves, overall),
         "p_size": np.log(rms(local) + 0.003),
-        "p_steadiness": np.log((rms(local) + 0.003) / (running_mean(rms(p_waves), normal, 12) + 0.003)),
+        "p_steadiness": np.log(
+            (rms(local) + 0.003) / (running_mean(rms(p_waves), normal, _USUAL_BEATS) + 0.003)
+        ),
         "p_to_nearby": _match(p_waves, nearby),
         "p_nearby_overall": _match(nearby, overall),
     }
@@ -91,17 +118,18 @@ def _atrial_by_rate(p_waves: Floats, rr_s: Floats, qrs_match: Floats) -> Columns
     This tells runs of S beats from a normal rhythm with pauses, even where S beats are the commoner.
     """
     order = np.argsort(rr_s)
-    rank, conducted = np.argsort(order), np.minimum(np.exp(qrs_match - 2), 1)
-    alike = running_mean(p_waves[order], conducted[order], 1 + len(order) / 60)[rank]
-    weights = conducted * ((rank + 1) / len(rank)) ** 8
+    rank = np.argsort(order)
+    conducted = np.minimum(np.exp(qrs_match - 2), 1)  # 1 where the QRS correlates above about 0.87
+    same_rate = running_mean(p_waves[order], conducted[order], 1 + len(order) / 60)[rank]
+    weights = conducted * ((rank + 1) / len(rank)) ** 8  # mostly the longest fifth of the intervals
     slowest = weights @ p_waves / weights.sum()
     return {
         "p_to_slowest": _match(p_waves, slowest),
-        "p_to_same_rate": _match(p_waves, alike),
-        "same_rate_match": _match(alike, slowest),
-        "same_rate_residual": np.log(rms(alike - slowest) + 0.005),
-        "same_rate_gain": np.log((rms(alike) + 0.005) / (rms(slowest) + 0.005)),
-        "rr_to_slowest": np.arcsinh(10 * np.log(rr_s * weights.sum() / (weights @ rr_s))),
+        "p_to_same_rate": _match(p_waves, same_rate),
+        "same_rate_match": _match(same_rate, slowest),
+        "same_rate_residual": np.log(rms(same_rate - slowest) + 0.005),
+        "same_rate_gain": np.log((rms(same_rate) + 0.005) / (rms(slowest) + 0.005)),
+        "rr_to_slowest": np.arcsinh(_RATIO_GAIN * np.log(rr_s * weights.sum() / (weights @ rr_s))),
     }
 
 
@@ -110,16 +138,16 @@ def _compare(name: str, part: Floats, template: Floats, normal: Floats) -> Colum
     match, residual = _match(part, template), np.log(rms(part - template) + 0.015)
     return {
         f"{name}_match": match,
-        f"{name}_usual_match": running_mean(match, normal, 12),
+        f"{name}_usual_match": running_mean(match, normal, _USUAL_BEATS),
         f"{name}_gain": np.log((rms(part) + 0.01) / (rms(template) + 0.01)),
         f"{name}_residual": residual,
-        f"{name}_surprise": residual - running_mean(residual, normal, 12),
+        f"{name}_surprise": residual - running_mean(residual, normal, _USUAL_BEATS),
     }
 
 
 def _match(part: Floats, template: Floats) -> Floats:
     """Correlation, on a scale that spreads out the values near 1."""
-    return -np.log(1.01 - mean_product(part, template) / (rms(part) * rms(template)))
+    return -np.log(_MATCH_CEILING - mean_product(part, template) / (rms(part) * rms(template)))
 
 
 def _timing(rr_s: Floats, normal: Floats) -> Columns:
@@ -142,7 +170,7 @@ def _timing(rr_s: Floats, normal: Floats) -> Columns:
         **{f"rr_{step:+}": _shifted(rr, step) - usual for step in (-3, -2, -1, 2, 3)},
         **{f"rr_to_rank_{rank}": rr - around[:, rank] for rank in (2, 12, 22)},
     }
-    return {"rr": rr} | {name: np.arcsinh(10 * ratio) for name, ratio in ratios.items()}
+    return {"rr": rr} | {name: np.arcsinh(_RATIO_GAIN * ratio) for name, ratio in ratios.items()}
 
 
 def _irregularity(rr: Floats, normal: Floats) -> Columns:
@@ -151,7 +179,7 @@ def _irregularity(rr: Floats, normal: Floats) -> Columns:
     steady, step = sinus * (_shifted(normal, -2) + 1e-4), rr - _shifted(rr, -1)
     jitter = np.log(np.abs(step) + 0.01)
     near, far = running_mean(jitter, steady, 8), running_mean(jitter, steady, 40)
-    repeats = np.maximum(1 - np.abs(_around(rr, 16) - rr[:, None]) / 0.05, 0).mean(axis=1)
+    repeats = np.maximum(1 - np.abs(_around(rr, 16) - rr[:, None]) / _SAME_INTERVAL, 0).mean(axis=1)
     columns = {
         "jitter": near,
         "far_jitter": far,
@@ -171,18 +199,24 @@ def _abruptness(rr: Floats) -> Columns:
 
     A run of S beats starts and stops at once, where the sinus node takes some beats to change its rate.
     """
-    around = _around(rr, 32)
+    around = _around(rr, _RUN_BEATS)
     columns: Columns = {}
-    for side, outward in (("onset", around[:, 32::-1]), ("end", around[:, 32:])):
-        slower = outward[:, 1:] > rr[:, None] + 0.2
-        nearest = np.where(slower.any(axis=1), slower.argmax(axis=1), 32)
-        steps = np.where(np.arange(32) <= nearest[:, None], np.diff(outward), 0)
-        columns |= {f"{side}_step": np.arcsinh(10 * steps.max(axis=1)), f"{side}_beats": np.log(1 + nearest)}
+    for side, outward in (("onset", around[:, _RUN_BEATS::-1]), ("end", around[:, _RUN_BEATS:])):
+        slower = outward[:, 1:] > rr[:, None] + _SLOWER
+        nearest = np.where(slower.any(axis=1), slower.argmax(axis=1), _RUN_BEATS)
+        steps = np.where(np.arange(_RUN_BEATS) <= nearest[:, None], np.diff(outward), 0)
+        columns |= {
+            f"{side}_step": np.arcsinh(_RATIO_GAIN * steps.max(axis=1)),
+            f"{side}_beats": np.log(1 + nearest),
+        }
     return columns
 
 
 def _context(columns: Columns, alike: Floats) -> Columns:
-    """The neighbouring beats, and the mean over beats of like shape: an ectopic focus is early as a rule."""
+    """The neighbouring beats, and the mean over beats of like shape: an ectopic focus is early as a rule.
+
+    The names of those means start with `kin_`.
+    """
     names = ("early", "late", "rr_to_all", "p_match", "p_gain", "qrs_match", "wider")
     *sums, count = np.array([*(columns[name] for name in names), np.ones(len(alike))], np.float32) @ alike
     context = {f"kin_{name}": total / count for name, total in zip(names, sums, strict=True)}

@@ -14,18 +14,29 @@ from ecgbench.beats.templates import ALIKE, RelearntTemplates, Templates
 from ecgbench.qrs.pan_tompkins import SHAPE_REACH_S, PanTompkins, Qrs
 
 _WINDOW_S = 0.4
+_USUAL_INTERVALS = 9  # whose median is the usual interval
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The published method by default. The last three fields are ours."""
+    """The published method by default. The last three fields are ours.
+
+    Parameters
+    ----------
+    tree : the limits of the decision tree.
+    threshold_share : where the detector's threshold lies, from the noise level (0) to the signal level (1).
+    steady_lobe : put R on the lobe of the usual polarity, rather than on each beat's larger lobe.
+    relearn : average the templates, and learn them anew when no beat is called normal.
+    prematurity : an interval under this share of the usual one is abnormal; 0 turns the rule off.
+    longest_run : early beats in a row that do not yet count as the usual rhythm.
+    """
 
     tree: Thresholds = field(default_factory=Thresholds)
     threshold_share: float = 0.25
-    steady_lobe: bool = True  # see PanTompkins
-    relearn: bool = False  # see RelearntTemplates
-    prematurity: float = 0.0  # an interval under this share of the usual one is abnormal
-    longest_run: int = 128  # early beats in a row that do not yet count as the usual rhythm
+    steady_lobe: bool = True
+    relearn: bool = False
+    prematurity: float = 0.0
+    longest_run: int = 128
 
 
 PUBLISHED = Settings()
@@ -48,18 +59,33 @@ class Beat(NamedTuple):
 
 
 class GradlClassifier:
-    """Push chunks of any size; beats and classes do not depend on the split. NaN marks a missing sample."""
+    """The method on a stream. Push chunks of any size; beats and classes do not depend on the split.
+
+    Parameters
+    ----------
+    fs : sampling rate in Hz.
+    settings : the published method by default.
+    """
 
     def __init__(self, fs: float, settings: Settings = PUBLISHED) -> None:
         self._detector = PanTompkins(fs, settings.threshold_share, settings.steady_lobe)
         self._settings = settings
         lag = round(SHAPE_REACH_S * fs) - round(_WINDOW_S / 2 * fs)
         self.templates = RelearntTemplates(lag) if settings.relearn else Templates(lag)
-        self._rr_ms: deque[float] = deque(maxlen=9)
+        self._rr_ms: deque[float] = deque(maxlen=_USUAL_INTERVALS)
         self._previous, self._early_run = (math.nan, math.nan), 0
 
     def push(self, chunk: ArrayLike) -> list[Beat]:
-        """The beats that these samples settle."""
+        """Take the next samples.
+
+        Parameters
+        ----------
+        chunk : samples of one lead. A missing sample is NaN.
+
+        Returns
+        -------
+        The beats that can now be classified. Their `sample` counts from the start of the stream.
+        """
         return [self.classify(qrs) for qrs in self._detector.push(chunk)]
 
     def flush(self) -> list[Beat]:
@@ -75,8 +101,10 @@ class GradlClassifier:
         early = qrs.rr_ms < self._settings.prematurity * usual_ms
         waveform, rhythm = self._decide(features, early)
         self.templates.update(qrs.shape, features.max_corr, waveform == NORMAL, early)
-        self._previous, self._early_run = (qrs.width_ms, qrs.rr_ms), self._early_run + 1 if early else 0
-        if not math.isnan(qrs.rr_ms) and not 2 <= self._early_run <= self._settings.longest_run:
+        self._previous = qrs.width_ms, qrs.rr_ms
+        self._early_run = self._early_run + 1 if early else 0
+        in_early_run = 2 <= self._early_run <= self._settings.longest_run
+        if not math.isnan(qrs.rr_ms) and not in_early_run:
             self._rr_ms.append(qrs.rr_ms)
         return Beat(
             qrs.sample, waveform, rhythm, features, self.templates.window(qrs.shape), qrs.searched_back
@@ -86,13 +114,24 @@ class GradlClassifier:
         if self.templates.pair is None:
             return LEARNING, NORMAL
         if self._settings.relearn and max(features.max_corr) > ALIKE:
-            features = features._replace(width_ms=math.nan)  # a width that is this person's own is no fault
+            features = features._replace(width_ms=math.nan)  # a beat like a template skips the width test
         waveform, rhythm = decide(features, self._settings.tree)
         return "premature" if early and waveform == NORMAL else waveform, rhythm
 
 
 def classify(signal: ArrayLike, fs: float, settings: Settings = PUBLISHED) -> list[Beat]:
-    """The beats of a whole signal."""
+    """Find and classify the beats of a whole signal.
+
+    Parameters
+    ----------
+    signal : one lead. A missing sample is NaN.
+    fs : sampling rate in Hz.
+    settings : the published method by default.
+
+    Returns
+    -------
+    The beats in order, each with its `sample`, its `waveform` and `rhythm` classes, and `abnormal`.
+    """
     samples, classifier = check_signal(signal), GradlClassifier(fs, settings)
     step = round(60 * fs)  # bounds the memory
     beats = [beat for k in range(0, len(samples), step) for beat in classifier.push(samples[k : k + step])]

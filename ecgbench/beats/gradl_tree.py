@@ -4,11 +4,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 NORMAL, LEARNING = "normal", "learning"
+_LEAST_WIDTH_MS = 10  # a narrower beat is not tested for being premature
 
 
 @dataclass(frozen=True)
 class Thresholds:
-    """Every limit of the tree. A ratio is to the previous beat's value."""
+    """Every limit of the tree.
+
+    `_corr` limits are on MaxCorr, from 0 to 1, and `_area` limits on ArDiff, a share of the template's
+    area. A `_ratio` is to the previous beat's value.
+    """
 
     wide_ms: float = 130
     narrow_ms: float = 45
@@ -95,6 +100,6 @@ def _by_timing(beat: Features, limits: Thresholds, waveform: str, rhythm: str) -
         return "APC" if atrial else waveform, "fusion" if rr <= limits.fusion_ratio * before else rhythm
     if before > limits.slow_rr_ms and rr < limits.escape_ratio * before:
         return "escape", rhythm
-    narrowed = 10 < beat.width_ms < limits.premature_width_ratio * beat.previous_width_ms
+    narrowed = _LEAST_WIDTH_MS < beat.width_ms < limits.premature_width_ratio * beat.previous_width_ms
     premature = normal and narrowed and max(beat.ar_diff) > limits.premature_area
     return "premature" if premature else waveform, rhythm

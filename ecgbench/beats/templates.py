@@ -6,11 +6,15 @@ from collections.abc import Sequence
 import numba
 import numpy as np
 
-from ecgbench.arrays import Floats
+from ecgbench.arrays import TIE, Floats
 
-_FIRST_BEATS, ALIKE = 6, 0.95
-# Our reading of the cure that the paper proposes for bad templates.
-_MEMORY, _ENOUGH_ALIKE, _LOST, _AVERAGED = 32, 6, 64, 16
+_FIRST_BEATS = 6
+ALIKE = 0.95  # the correlation above which two beats have the same shape
+# Our reading of the cure that the paper proposes for bad templates:
+_RECENT_BEATS = 32  # on-time beats among which new templates are sought
+_ENOUGH_ALIKE = 6  # of those, to make templates from
+_RELEARN_AFTER = 64  # beats without a normal call
+_AVERAGED_BEATS = 16  # over which a template follows the normal beats
 
 
 class Templates:
@@ -22,7 +26,7 @@ class Templates:
     def __init__(self, lag: int) -> None:
         self.pair: Floats | None = None
         self._lag = lag
-        self._recent: deque[Floats] = deque(maxlen=_MEMORY)
+        self._recent: deque[Floats] = deque(maxlen=_RECENT_BEATS)
 
     def window(self, shape: Floats) -> Floats:
         """The 400 ms around R."""
@@ -42,11 +46,11 @@ class Templates:
             if len(self._recent) == _FIRST_BEATS:
                 self.pair = first_pair(self._recent)
         elif normal:
-            self.pair[int(correlations[1] > correlations[0])] = self.window(shape)
+            self.pair[_nearer(correlations)] = self.window(shape)
 
 
 class RelearntTemplates(Templates):
-    """Running averages. Waits for several like beats on time, and learns anew if normal calls dry up."""
+    """Running averages. Waits for several like beats on time, and learns anew when none is called normal."""
 
     _since_normal = 0
 
@@ -55,9 +59,9 @@ class RelearntTemplates(Templates):
             self._recent.append(self.window(shape))
         self._since_normal = 0 if normal else self._since_normal + 1
         if normal and self.pair is not None:
-            nearer = self.pair[int(correlations[1] > correlations[0])]
-            nearer += (self.window(shape) - nearer) / _AVERAGED
-        elif self.pair is None or self._since_normal >= _LOST:
+            nearer = self.pair[_nearer(correlations)]
+            nearer += (self.window(shape) - nearer) / _AVERAGED_BEATS
+        elif self.pair is None or self._since_normal >= _RELEARN_AFTER:
             pair = commonest_pair(self._recent)
             if pair is not None:
                 self.pair, self._since_normal = pair, 0
@@ -66,7 +70,9 @@ class RelearntTemplates(Templates):
 def first_pair(windows: Sequence[Floats]) -> Floats:
     """The paper's rule: rank by area, and take the first two neighbours in rank that are alike."""
     beats = np.array(windows)
-    excess = np.abs(beats).sum(axis=1) - np.abs(beats).sum(axis=1).mean()
+    areas = np.abs(beats).sum(axis=1)
+    # Areas that differ only by rounding rank in the order of their beats.
+    excess = np.rint((areas / (areas.mean() or 1) - 1) / TIE)
     ranked = beats[np.lexsort((np.abs(excess), excess >= 0))]
     alike = np.diagonal(_correlations(ranked), 1) > ALIKE
     first = int(alike.argmax())  # 0 if no pair is alike
@@ -83,6 +89,11 @@ def commonest_pair(windows: Sequence[Floats]) -> Floats | None:
     return (
         np.array([group[::2].mean(axis=0), group[1::2].mean(axis=0)]) if len(group) >= _ENOUGH_ALIKE else None
     )
+
+
+def _nearer(correlations: tuple[float, float]) -> int:
+    """The template that a beat is more like. This is `first_best` for a pair, at a fraction of its cost."""
+    return int(correlations[1] > correlations[0] * (1 + TIE))
 
 
 def _correlations(beats: Floats) -> Floats:

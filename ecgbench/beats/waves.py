@@ -6,6 +6,7 @@ from numba import njit
 from ecgbench.arrays import Floats
 
 TIME_S = np.arange(-36, 66) / 125  # of a cut beat's samples, from the centre of its QRS
+_OVERALL_WEIGHT = 0.05  # of the mean of all rows in a running mean, where an average row weighs 1
 
 
 def span(start_s: float, end_s: float) -> slice:
@@ -17,7 +18,7 @@ QRS = span(-0.064, 0.064)
 
 
 def cut(trace: Floats, fs: float, times_s: Floats, offsets_s: Floats) -> Floats:
-    """The trace at these offsets from each time, by cubic interpolation."""
+    """The trace at these offsets from each time, by cubic (Catmull-Rom) interpolation."""
     return _interpolate(np.pad(trace, 2, "edge"), times_s * fs + 2, offsets_s.astype(float) * fs)
 
 
@@ -76,6 +77,7 @@ def _interpolate(trace: Floats, at: Floats, offsets: Floats) -> Floats:
 
 @njit(cache=True, error_model="numpy")
 def _fall_off(distances: Floats) -> None:
+    """Each value to the power of -4, in place. The clipping keeps the result within float32."""
     for k in range(len(distances)):
         squared = min(max(distances[k], np.float32(1)), np.float32(1e4)) ** 2
         distances[k] = np.float32(1) / (squared * squared)
@@ -95,7 +97,8 @@ def _fading_mean(rows: Floats, weights: Floats, fade: float, before: bool, after
                 sums[i, j] += used * carried[j]
                 carried[j] = fade * carried[j] + weights[i] * rows[i, j]
                 whole[j] += weights[i] * rows[i, j]
-    whole, total = 0.025 * whole / count, 0.05 * weights.mean()
+    # Both passes added to `whole`, hence the half.
+    whole, total = _OVERALL_WEIGHT / 2 * whole / count, _OVERALL_WEIGHT * weights.mean()
     for i in range(count):
         for j in range(columns):
             sums[i, j] = (sums[i, j] + whole[j]) / (totals[i] + total)

@@ -33,8 +33,8 @@ def train_beats(
     from ecgbench.data.catalogue import is_present, missing_error
     from ecgbench.data.sets import DS1, load_record, record_ids
     from ecgbench.models import check_destination, load_model
-    from ecgbench.papers.beyond import learnt_beats as study
-    from ecgbench.training.beats import fit
+    from ecgbench.training.beat_validation import HELD_OUT, cross_validate, intervals
+    from ecgbench.training.beats import census, fit, gather
 
     if not records and (annotator != "atr" or channel is not None):
         raise InputError("--annotator and --channel describe your own records; name those too")
@@ -45,12 +45,12 @@ def train_beats(
     if folds == 1 or folds > len(names):
         raise InputError(f"--folds is {folds}; give at least 2, and no more than the {len(names)} record(s)")
     load = partial(_load, annotator=annotator.lstrip("."), channel=channel) if records else load_record
-    tables = study.gather(names, seed, load, "records" if sys.stderr.isatty() else None)
+    tables = gather(names, seed, load, "records" if sys.stderr.isatty() else None)
     trained_on = f"{len(names)} WFDB record(s) of the user's" if records else "mitdb DS1 and svdb"
     fit(list(tables.values()), f"{trained_on}, seed {seed}", seed).save(out)
-    print(study.census(tables), f"Wrote {out}", sep="\n")
+    print(census(tables), f"Wrote {out}", sep="\n")
     if folds:
-        rates = study.intervals(study.cross_validate(tables, folds, seed, load), study.HELD_OUT, seed)
+        rates = intervals(cross_validate(tables, folds, seed, load), HELD_OUT, seed)
         print("\nOn records that were held out, at the detected beats of their first lead:")
         print(rates.reset_index().to_string(index=False, float_format="{:.1f}".format, na_rep="-"))
 

@@ -7,12 +7,12 @@ from matplotlib.figure import Figure
 
 from ecgbench.arrays import Ints, Strings
 from ecgbench.beats.dominant import stretches, template_weights
-from ecgbench.beats.features import describe
+from ecgbench.beats.features import correlation, describe, interval_ratio
 from ecgbench.beats.waves import TIME_S
 from ecgbench.data.recording import Recording
 from ecgbench.data.sets import load_record
 from ecgbench.errors import InputError
-from ecgbench.papers.beyond.learnt_beats import NO_BEAT, confusion, record_counts
+from ecgbench.training.beat_validation import NO_BEAT, confusion, record_counts
 from ecgbench.workbench.style import (
     BLACK,
     BLUE,
@@ -28,13 +28,24 @@ _GALLERY_S = 3.0  # each side of a mistake
 
 
 def plot_method(recording: Recording, beats: Ints, classes: Strings) -> Figure:
-    """The first stretch's beats over their dominant beat, and two of their features, by the class called."""
+    """The dominant beat of a recording's first stretch, and two of the features.
+
+    Parameters
+    ----------
+    recording : its first lead is drawn.
+    beats : sorted sample indices.
+    classes : a letter a beat, from `classify_beats`.
+
+    Returns
+    -------
+    A figure of the beats' shapes, and of their correlation against their prematurity, coloured by class.
+    """
     stretch = next(stretches(recording.signal, recording.fs, beats), None)
     if stretch is None:
         raise InputError(f"{recording.name} has too few beats to form a template; choose another record")
     columns, called = describe(stretch), classes[stretch.index]
     figure, (shapes, features) = subplots(1, 2, height=3.6)
-    early, match = np.exp(np.sinh(columns["early"]) / 10), 1.01 - np.exp(-columns["qrs_match"])
+    early, match = interval_ratio(columns["early"]), correlation(columns["qrs_match"])
     for name in filter(called.__contains__, "NSVF"):
         own, colour, marker = called == name, CLASS_COLOURS[name], CLASS_MARKERS[name]
         shapes.plot(1000 * TIME_S, stretch.waves[own][:30].T, color=colour, linewidth=0.6, alpha=0.4)
@@ -52,7 +63,16 @@ def plot_method(recording: Recording, beats: Ints, classes: Strings) -> Figure:
 
 
 def plot_confusion(trials: dict[str, tuple[pd.DataFrame, str]]) -> Figure:
-    """A confusion matrix for each title's beats and model, shaded by the share of each row."""
+    """Confusion matrices, side by side.
+
+    Parameters
+    ----------
+    trials : for each title, a table from `label_beats` and its column of calls.
+
+    Returns
+    -------
+    A figure of numbers of beats, shaded by their share of each row.
+    """
     figure, axes = subplots(1, len(trials), height=3.4, width=10)
     for each, (title, trial) in zip(np.atleast_1d(axes), trials.items(), strict=True):
         table = confusion(*trial).rename(index={NO_BEAT: "extra"}, columns={NO_BEAT: "missed"})
@@ -70,7 +90,17 @@ def plot_confusion(trials: dict[str, tuple[pd.DataFrame, str]]) -> Figure:
 
 
 def plot_record_errors(beats: pd.DataFrame, model: str) -> Figure:
-    """Each record's V and S beats, found and missed, with the false calls below the line."""
+    """Each record's V and S calls.
+
+    Parameters
+    ----------
+    beats : a table from `label_beats`.
+    model : the column of calls.
+
+    Returns
+    -------
+    A figure of the beats found and missed, with the false calls below the line.
+    """
     counts = record_counts(beats, model)
     figure, axes = subplots(2, height=5, sharex=True)
     names = [record.rpartition("/")[2] for record in counts.index]
@@ -89,7 +119,18 @@ def plot_record_errors(beats: pd.DataFrame, model: str) -> Figure:
 
 
 def plot_gallery(beats: pd.DataFrame, model: str, mistakes: pd.DataFrame) -> Figure:
-    """Some seconds around each of `mistakes`, with the annotations above and the calls below."""
+    """Six seconds of ECG around each mistake.
+
+    Parameters
+    ----------
+    beats : a table from `label_beats`.
+    model : the column of calls.
+    mistakes : a table from `mistakes`.
+
+    Returns
+    -------
+    A figure with a panel a mistake, the annotations above the ECG and the calls below.
+    """
     rows = max((len(mistakes) + 1) // 2, 1)
     figure, axes = subplots(rows, 2, height=0.3 + 1.8 * rows, width=10)
     for each in axes.flat[len(mistakes) :]:

@@ -1,16 +1,19 @@
 """Gradl et al.'s evaluation on the MIT-BIH databases: Table I, under two ways of scoring."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from functools import partial
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from ecgbench.arrays import Floats, Ints
 from ecgbench.beats.gradl import Beat, Settings, classify
-from ecgbench.beats.gradl_tree import NORMAL
+from ecgbench.beats.gradl_tree import NORMAL, Thresholds
 from ecgbench.data.recording import Annotations
 from ecgbench.data.sets import load_record, set_of
+from ecgbench.errors import InputError, unknown
 from ecgbench.parallel import parallel_map
 from ecgbench.qrs.pan_tompkins_filters import INTEGRATOR_S, Stages, stages
 from ecgbench.scoring.ec57 import match_beats
@@ -22,12 +25,47 @@ OMITTED = (
 )
 PAPER, LARGER_LOBE, VARIANT = "as published", "as published, R on the larger lobe", "relearning"
 AUTHORS, PLAIN = "authors'", "plain"
-LOCKED_UP_PCT = 25  # a record is locked up when fewer of its normal beats than this are called normal
+LOCKED_UP_PCT = 25  # a record's templates are bad if fewer of its normal beats than this are called normal
+_REFRACTORY_S = 0.2
 _COUNTS = {"tp": "true positives", "tn": "true negatives", "fp": "false positives", "fn": "false negatives"}
 
 
+def thresholds(limits: Mapping[str, float], **named: float) -> Thresholds:
+    """The published tree, with some limits changed.
+
+    Parameters
+    ----------
+    limits : new values, by the names of the fields of `gradl.Thresholds`.
+    named : more of them, which have notebook parameters of their own.
+
+    Returns
+    -------
+    The `tree` of a `gradl.Settings`.
+    """
+    valid = [each.name for each in fields(Thresholds)]
+    for name, value in limits.items():
+        if name in named:
+            raise InputError(f"{name} is a parameter of its own; set it there, not in limits")
+        if name not in valid:
+            raise unknown("key of limits", name, valid)
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise InputError(f"parameter limits.{name} is {value!r}, but must be a number")
+    return Thresholds(**limits, **named)
+
+
 def evaluate(records: Sequence[str], methods: Mapping[str, Settings]) -> pd.DataFrame:
-    """Counts over whole records: a row for each record, method and scoring."""
+    """Run each method on the first lead of whole records.
+
+    Parameters
+    ----------
+    records : names of annotated records, such as "mitdb/119".
+    methods : settings, by the name that their rows get.
+
+    Returns
+    -------
+    Numbers of beats, a row for each `record`, `method` and `scoring`: annotated `beats`, `detected` ones,
+    `extra` marks, and `tp`, `tn`, `fp` and `fn`, where abnormal is positive.
+    """
     rows = parallel_map(partial(_evaluate_record, methods=methods), records)
     return pd.DataFrame([row for record in rows for row in record])
 
@@ -66,21 +104,38 @@ def literal_marks(outputs: Stages, fs: float) -> Ints:
     """
     band, over = outputs.band, outputs.integral > literal_threshold(outputs, fs)
     marks: list[int] = []
-    for peak in (
-        1 + np.flatnonzero((band[1:-1] > band[:-2]) & (band[1:-1] >= band[2:]) & over[1:-1])
-    ).tolist():
-        if not marks or peak - marks[-1] >= 0.2 * fs:
+    peaks = 1 + np.flatnonzero((band[1:-1] > band[:-2]) & (band[1:-1] >= band[2:]) & over[1:-1])
+    for peak in peaks.tolist():
+        if not marks or peak - marks[-1] >= _REFRACTORY_S * fs:
             marks.append(peak)
     return np.array(marks, dtype=np.int64)
 
 
 def evaluate_literal(records: Sequence[str]) -> pd.DataFrame:
-    """Detection counts with the text's threshold, a row a record."""
+    """Detect beats with the threshold that the paper's text describes.
+
+    Parameters
+    ----------
+    records : names of annotated records, such as "mitdb/119".
+
+    Returns
+    -------
+    A row a record, with its numbers of annotated `beats`, `detected` ones and `extra` marks.
+    """
     return pd.DataFrame(parallel_map(_evaluate_literal, records))
 
 
 def detection(counts: pd.DataFrame) -> pd.DataFrame:
-    """Beats found and marks that are true, for each database."""
+    """How well beats are detected in each database.
+
+    Parameters
+    ----------
+    counts : rows of one method from `evaluate`, or those of `evaluate_literal`.
+
+    Returns
+    -------
+    A row a database: the summed counts, the % of beats detected, and the % of marks that are true.
+    """
     sums = counts.drop_duplicates("record").groupby("database")[["beats", "detected", "extra"]].sum()
     return sums.assign(
         detected_pct=percent(sums["detected"], sums["beats"]),
@@ -89,7 +144,18 @@ def detection(counts: pd.DataFrame) -> pd.DataFrame:
 
 
 def summary(counts: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """Table I's figures for each group of rows."""
+    """Table I's figures for each group of rows.
+
+    Parameters
+    ----------
+    counts : rows from `evaluate`.
+    by : the columns to group by, such as ["method", "scoring"].
+
+    Returns
+    -------
+    A row a group: the summed counts, the median false negatives a record, sensitivity and specificity in %,
+    the number of `records`, and how many of them have bad templates (`locked_up`).
+    """
     groups = counts.assign(locked_up=specificity(counts) < LOCKED_UP_PCT).groupby(by, sort=False)
     sums = groups[["tp", "tn", "fp", "fn"]].sum()
     return sums.assign(
@@ -102,15 +168,28 @@ def summary(counts: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 
 
 def sensitivity(counts: pd.DataFrame) -> pd.Series:
+    """The % of each row's abnormal beats that are called abnormal."""
     return percent(counts["tp"], counts["tp"] + counts["fn"])
 
 
 def specificity(counts: pd.DataFrame) -> pd.Series:
+    """The % of each row's normal beats that are called normal."""
     return percent(counts["tn"], counts["tn"] + counts["fp"])
 
 
 def claims(counts: pd.DataFrame, literal: pd.DataFrame, seed: int) -> dict[tuple[str, str], Estimate | float]:
-    """Our value for each that the paper publishes, from the counts on the paper's records."""
+    """Our value for each that the paper publishes.
+
+    Parameters
+    ----------
+    counts : rows from `evaluate`, on the paper's records.
+    literal : rows from `evaluate_literal`, on the same records.
+    seed : seeds the bootstrap over records.
+
+    Returns
+    -------
+    Values by item and metric, for `Run.claims`. Percentages have 95% intervals.
+    """
     share = partial(gross_percent, seed=seed)
     published = counts[counts["method"] == PAPER]
     authors = published[published["scoring"] == AUTHORS]

@@ -1,5 +1,6 @@
 """Figures of Gradl's beat classifier, and its Explore view."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -10,21 +11,44 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ecgbench.arrays import Floats
-from ecgbench.beats.gradl import Beat, Settings, classify
+from ecgbench.beats.gradl import PUBLISHED, Beat, Settings, classify
+from ecgbench.beats.gradl_tree import LEARNING
 from ecgbench.data.recording import Recording
 from ecgbench.data.sets import load_record
 from ecgbench.errors import InputError
 from ecgbench.papers.gradl2012 import experiment as study
 from ecgbench.qrs.pan_tompkins_filters import Stages, stages
 from ecgbench.scoring.rates import percent
+from ecgbench.workbench import claims
 from ecgbench.workbench.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, plot_ecg, plot_marks, subplots
 
+# The paper's values of the controls of `explore`.
+PAPER_CONTROLS = {
+    "threshold_share": PUBLISHED.threshold_share,
+    "wide_ms": PUBLISHED.tree.wide_ms,
+    "pvc_corr": PUBLISHED.tree.pvc_corr,
+    "alike_corr": PUBLISHED.tree.alike_corr,
+    "example_relearn": PUBLISHED.relearn,
+    "example_prematurity": PUBLISHED.prematurity,
+}
 _SHOWN_S, _SCORED_S = 10, 300
 _load = lru_cache(maxsize=2)(load_record)
 
 
 def plot_stages(recording: Recording, outputs: Stages, marks: Sequence[int], start_s: float) -> Figure:
-    """From the ECG to the integral, with the marks of both thresholds."""
+    """The detector's stages, over six seconds.
+
+    Parameters
+    ----------
+    recording : its first lead is drawn, in mV.
+    outputs : the `stages` of that lead.
+    marks : the sample indices that the adaptive thresholds found.
+    start_s : where the figure starts, in seconds.
+
+    Returns
+    -------
+    A figure from the ECG down to the integral, with the marks of both thresholds.
+    """
     fs, span = recording.fs, (start_s, start_s + 6)
     figure, axes = subplots(4, height=6, sharex=True)
     traces = (recording.signal, outputs.band, outputs.slope**2, outputs.integral)
@@ -45,10 +69,20 @@ def plot_stages(recording: Recording, outputs: Stages, marks: Sequence[int], sta
 
 
 def plot_templates(pair: Floats, beats: Sequence[Beat], fs: float) -> Figure:
-    """The two templates under the last beat of each of the commonest waveform classes."""
-    names = (
-        pd.Series([beat.waveform for beat in beats if beat.waveform != "learning"]).value_counts().index[:4]
-    )
+    """The two templates, under the last beat of each of the commonest waveform classes.
+
+    Parameters
+    ----------
+    pair : a classifier's `templates.pair`, in mV.
+    beats : the beats that it classified.
+    fs : sampling rate in Hz.
+
+    Returns
+    -------
+    A figure with a panel for each of up to four classes.
+    """
+    waveforms = Counter(beat.waveform for beat in beats if beat.waveform != LEARNING)
+    names = [name for name, _ in waveforms.most_common(4)]
     figure, axes = subplots(1, len(names), height=3.1, sharey=True)
     time_ms = 1000 * (np.arange(pair.shape[1]) - pair.shape[1] // 2) / fs
     for each, name in zip(np.atleast_1d(axes), names, strict=True):
@@ -67,7 +101,16 @@ def plot_templates(pair: Floats, beats: Sequence[Beat], fs: float) -> Figure:
 
 
 def plot_record_errors(counts: pd.DataFrame) -> Figure:
-    """Each record's false alarms and missed abnormal beats, as published and with relearning."""
+    """Each record's errors under plain scoring, as published and with relearning.
+
+    Parameters
+    ----------
+    counts : rows from `evaluate`, with the methods `PAPER` and `VARIANT`.
+
+    Returns
+    -------
+    A figure of the false alarms and the missed abnormal beats, in the 40 records with the most.
+    """
     plain = counts[counts["scoring"] == study.PLAIN]
     paper, variant = (plain[plain["method"] == name].reset_index() for name in (study.PAPER, study.VARIANT))
     figure, axes = subplots(2, height=5.4)
@@ -87,8 +130,24 @@ def plot_record_errors(counts: pd.DataFrame) -> Figure:
     return figure
 
 
-def plot_operating_points(counts: pd.DataFrame, published: tuple[float, float]) -> Figure:
-    """Sensitivity against specificity for each method and scoring, beside the paper's pair."""
+def plot_operating_points(counts: pd.DataFrame, published: tuple[float, float] | None = None) -> Figure:
+    """Sensitivity against specificity, beside the paper's.
+
+    Parameters
+    ----------
+    counts : rows from `evaluate`.
+    published : the sensitivity and specificity to mark, in %; the paper's by default.
+
+    Returns
+    -------
+    A figure with a point for each method and scoring.
+    """
+    if published is None:
+        paper = claims.published("gradl2012")
+        published = (
+            paper["Results", "sensitivity, the authors' scoring (%)"],
+            paper["Results", "specificity, the authors' scoring (%)"],
+        )
     figure, axes = subplots(height=4, width=7.5)
     table = study.summary(counts, ["method", "scoring"]).reset_index()
     for (method, rows), colour in zip(
@@ -121,7 +180,20 @@ def explore(
     example_relearn: bool,
     example_prematurity: float,
 ) -> dict[str, float]:
-    """Ten seconds of a record, and the plain score of the five minutes that start just before them."""
+    """Draw ten seconds of a record for a `Panel`, and score the five minutes around them.
+
+    Parameters
+    ----------
+    settings : the method, but for what the controls change.
+    axes : A for the ECG, B for the integral and C for the features.
+    record, start_s : the record's name, and where the view starts, in seconds.
+    threshold_share, example_relearn, example_prematurity : as in `gradl.Settings`.
+    wide_ms, pvc_corr, alike_corr : as in `gradl.Thresholds`.
+
+    Returns
+    -------
+    The beats detected, and sensitivity and specificity under plain scoring, in %.
+    """
     whole = _load(record)
     if start_s + _SHOWN_S > whole.duration_s:
         raise InputError(f"{record} ends at {whole.duration_s:.0f} s; choose an earlier start_s")
