@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecgbench.arrays import Floats, Strings
+from ecgbench.data.simulator import coupling_interval_s
 from ecgbench.errors import unknown
 
 _Beats = list[tuple[float, str]]  # the interval before each beat in s, and its class
@@ -94,12 +95,12 @@ def _sinus(rr_s: float, count: int) -> _Beats:
 
 def _ventricular(rr_s: float, rng: np.random.Generator) -> _Beats:
     """The sinus node keeps its beat, so a full compensatory pause follows."""
-    early_s = max(rng.uniform(0.58, 0.76) * rr_s, _SOONEST_S)
+    early_s = max(coupling_interval_s(rr_s, rng), _SOONEST_S)
     return [(early_s, "V"), (2 * rr_s - early_s, "N")]
 
 
 def _atrial(rr_s: float, rng: np.random.Generator) -> _Beats:
-    return [(max(rng.uniform(0.58, 0.76) * rr_s, _SOONEST_S), "S"), (1.08 * rr_s, "N")]
+    return [(max(coupling_interval_s(rr_s, rng), _SOONEST_S), "S"), (1.08 * rr_s, "N")]
 
 
 def _interpolated(rr_s: float, rng: np.random.Generator) -> _Beats:
