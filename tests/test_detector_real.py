@@ -68,7 +68,7 @@ def write_record(folder, seed):
 
 def test_training_is_seeded_and_learns(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("ECGBENCH_DATA", str(tmp_path))
-    monkeypatch.setattr("ecgbench.training.detector._LESSON_CLIPS", 20)
+    monkeypatch.setattr("ecgbench.training.detector._STEP_CLIPS", 20)
     header, first, second = write_record(tmp_path, 1), tmp_path / "a.npz", tmp_path / "b.npz"
     for out in (first, second):
         code, printed, _ = cli("train", "detector", header, "--clips", 300, "--out", out)
