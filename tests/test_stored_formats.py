@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from ecgbench.data.labels import read_labels
 
 import ecgbench
 from ecgbench.activity import J48Classifier
-from ecgbench.data.labels import read_labels
 from ecgbench.live import History
 from ecgbench.workbench.plan import plan
 

@@ -7,8 +7,7 @@ import pandas as pd
 
 from ecgbench.arrays import Floats, Ints, bridge_in_place, check_fs, runs
 from ecgbench.data.recording import Recording
-from ecgbench.quality.channels import best_channels
-from ecgbench.quality.model import USABLE, ModelSource
+from ecgbench.quality.model import USABLE, ModelSource, best_channels
 from ecgbench.quality.segments import SEGMENT_S, whole_segments
 
 _LONGEST_HOLE_S = 0.025  # too short to hide a QRS complex; anything longer is a gap

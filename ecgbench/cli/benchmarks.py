@@ -21,8 +21,8 @@ from ecgbench.data.recording import Recording
 from ecgbench.data.simulator import simulate
 from ecgbench.errors import InputError
 from ecgbench.live import Monitor, Replay
+from ecgbench.papers.lazaro2019.indices import preprocess, quality_indices
 from ecgbench.qrs.table import detect_beats
-from ecgbench.quality.indices import preprocess, quality_indices
 from ecgbench.quality.model import signal_quality
 
 Rows = Iterator[tuple[str, float, str]]

@@ -21,6 +21,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from ecgbench.views.panel import Panel
 
 import ecgbench
 from ecgbench.activity import J48Classifier
@@ -29,7 +30,6 @@ from ecgbench.data.simulator import simulate
 from ecgbench.data.wfdb_files import import_wfdb
 from ecgbench.live import History
 from ecgbench.views.labelling import Labeller
-from ecgbench.views.panel import Panel
 from ecgbench.views.recording_picker import Picker
 from ecgbench.workbench.run import Run
 

@@ -15,9 +15,8 @@ from ecgbench.data.noise import NOISE_KINDS, log_uniform, simulate_noise
 from ecgbench.data.sets import DS1, load_noise, load_record, record_ids
 from ecgbench.data.simulator import render
 from ecgbench.parallel import parallel_map
-from ecgbench.quality.indices import FS
 from ecgbench.quality.segments import SEGMENT_S
-from ecgbench.training.ctu import grade
+from ecgbench.training.ctu import FS, grade
 from ecgbench.training.quality import forest_features
 
 TRAINED_NOISE_S = 900
