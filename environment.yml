@@ -17,7 +17,7 @@ dependencies:
   - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1
-  - pandas>=2.2
+  - pandas>=2.2.3
   - papermill>=2.6
   - pillow>=10.1
   - pooch>=1.8
@@ -25,10 +25,10 @@ dependencies:
   - pyserial>=3.5
   - pytest>=8.2
   - pyyaml>=6.0
-  - requests>=2.32
+  - requests>=2.32.3
   - ruff>=0.6
   - scikit-learn>=1.6
-  - scipy>=1.15
+  - scipy>=1.16.1
   - threadpoolctl>=3.1
   - tqdm>=4.66
   - typer>=0.29
