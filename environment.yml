@@ -18,7 +18,6 @@ dependencies:
   - numpy>=2.0
   - openpyxl>=3.1
   - pandas>=2.2.3
-  - papermill>=2.6
   - pillow>=10.1
   - pooch>=1.8
   - psutil>=5.9
@@ -31,13 +30,14 @@ dependencies:
   - scipy>=1.16.1
   - threadpoolctl>=3.1
   - tqdm>=4.66
-  - typer>=0.29
   - pip
   - pip:
       - build>=1.2
       - edfio>=0.4
       - neurokit2>=0.2.10
+      - papermill>=2.6
       - playwright>=1.45
       - sleepecg>=0.5.9
+      - typer>=0.29
       - wfdb>=4.3.1
       - --editable .
