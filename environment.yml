@@ -5,12 +5,13 @@ channels:
 dependencies:
   - python>=3.11
   - charset-normalizer>=3.3
+  - cloudpickle>=3.0
   - distributed>=2024.8
   - hypothesis>=6.100
-  - ipykernel>=6.29
+  - ipykernel>=7.0
   - ipywidgets>=8.1
   - joblib>=1.4
-  - jupyterlab>=4.2
+  - jupyterlab>=4.5
   - matplotlib>=3.9
   - mypy>=1.11
   - nbconvert>=7.16.6

@@ -7,9 +7,11 @@ Users' programs, and the notebooks that `ecgbench init` copied out, import from 
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any
+
+from ecgbench.edits import NotingLoader
 
 # "module": "module" for a whole module, and "module:name": "module:name" for one name that went elsewhere.
 MOVED = {
@@ -128,6 +130,8 @@ MOVED = {
     "views.tour": "papers.beyond.tour",
     "views.tree": "papers.miao2015.activity_figures",
     "workbench.benchmarks": "cli.benchmarks",
+    "workbench.reports:write_front_page": "workbench.front_page:write_front_page",
+    "workbench.reports:write_grid": "workbench.front_page:write_grid",
 }
 # INTERIM
 for _file in sorted(__import__("pathlib").Path(__file__).parent.glob("_rows/*.txt")):
@@ -160,7 +164,7 @@ class _Gone:
             sys.modules[module.__name__] = import_module(f"ecgbench.{MOVED[old]}")
 
 
-class _Shrunk(SourceFileLoader):
+class _Shrunk(NotingLoader):
     """Loads a module that is still there, and has lost some names."""
 
     def exec_module(self, module: ModuleType) -> None:
@@ -169,15 +173,15 @@ class _Shrunk(SourceFileLoader):
 
 
 class Finder:
-    """An entry of `sys.meta_path` that knows the paths in `MOVED`."""
+    """An entry of `sys.meta_path` that loads the package's modules, and knows the paths in `MOVED`."""
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: Any = None) -> ModuleSpec | None:
         package, _, old = name.partition(".")
-        if package != "ecgbench" or not (old in MOVED or old in _SPLIT or old in _PACKAGES):
+        if package != "ecgbench" or not old:
             return None
         spec = PathFinder.find_spec(name, path)
-        if spec is None or spec.origin is None:  # an upgrade may leave an empty folder behind
-            return ModuleSpec(name, _Gone(), is_package=old in _PACKAGES)  # type: ignore[arg-type]
-        if old in _SPLIT:
-            spec.loader = _Shrunk(name, spec.origin)
+        if spec and spec.origin:  # an upgrade may leave an empty folder behind, which has no origin
+            spec.loader = (_Shrunk if old in _SPLIT else NotingLoader)(name, spec.origin)
+        elif old in MOVED or old in _SPLIT or old in _PACKAGES:
+            spec = ModuleSpec(name, _Gone(), is_package=old in _PACKAGES)  # type: ignore[arg-type]
         return spec

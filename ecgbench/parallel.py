@@ -1,6 +1,8 @@
 """The use of cores: one map for work over records, people and grids, and a limit on BLAS's threads."""
 
 import os
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
@@ -9,6 +11,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from ecgbench.edits import portable
 from ecgbench.errors import InputError
 
 Item = TypeVar("Item")
@@ -17,6 +20,9 @@ Outcome = TypeVar("Outcome")
 # Settings travel in the environment, because a notebook's kernel is another process.
 JOBS, SCHEDULER = "ECGBENCH_JOBS", "ECGBENCH_SCHEDULER"
 _CONNECT_TIMEOUT_S = 5
+_WATCH_S = 0.5
+_WORKER_NICENESS = 5  # so that a panel stays quick while an experiment runs
+UNDER_WAY: dict[int, tuple[int, int]] = {}  # for progress bars: the items done and in all, of each map
 
 
 def parallel_map(
@@ -24,6 +30,7 @@ def parallel_map(
 ) -> list[Outcome]:
     """`function` of each item, in order: on all cores, on $ECGBENCH_JOBS, or on $ECGBENCH_SCHEDULER.
 
+    The function may be one from a notebook. Workers see it, and the package, as they are now in this process.
     `progress` names a bar on standard error. Without it nothing is printed.
     """
     items = list(items)
@@ -32,18 +39,28 @@ def parallel_map(
 
     from tqdm import tqdm
 
-    done = dict(tqdm(as_finished(function, items), progress, len(items), leave=False, disable=not progress))
+    done: dict[int, Outcome] = {}
+    finished = tqdm(as_finished(function, items), progress, len(items), leave=False, disable=not progress)
+    try:
+        UNDER_WAY[id(done)] = 0, len(items)
+        for number, outcome in finished:
+            done[number] = outcome
+            UNDER_WAY[id(done)] = len(done), len(items)
+    finally:
+        UNDER_WAY.pop(id(done), None)
     return [done[number] for number in range(len(items))]
 
 
 def as_finished(function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[tuple[int, Outcome]]:
     """The work of `parallel_map`: each item's position and outcome, as soon as it is known."""
-    from joblib import Parallel, delayed, parallel_config
+    from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 
     with _cluster(os.environ.get(SCHEDULER)) as client:
         backend = {"backend": "dask", "client": client} if client else {}
         with parallel_config(n_jobs=-1 if client else _jobs(), **backend):
-            tasks = (delayed(_numbered)(function, number, item) for number, item in enumerate(items))
+            work = portable(function) if client or effective_n_jobs(None) > 1 else function
+            parent = None if client else os.getpid()
+            tasks = (delayed(_numbered)(work, number, item, parent) for number, item in enumerate(items))
             try:
                 yield from Parallel(return_as="generator_unordered")(tasks)
             except BrokenExecutor as error:
@@ -90,8 +107,26 @@ def _cluster(address: str | None) -> Iterator[Any]:
         yield client
 
 
-def _numbered(function: Callable[[Item], Outcome], number: int, item: Item) -> tuple[int, Outcome]:
+def _numbered(
+    function: Callable[[Item], Outcome], number: int, item: Item, parent: int | None
+) -> tuple[int, Outcome]:
+    if parent and parent != os.getpid():
+        _serve(parent)
     return number, function(item)
+
+
+@cache
+def _serve(parent: int) -> None:
+    """Make this worker yield to its parent, and end with it even if that is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_S)
+        os._exit(1)
+
+    if os.name == "posix":  # elsewhere an orphan keeps its parent's number
+        os.nice(_WORKER_NICENESS)
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _jobs() -> int:
