@@ -1,4 +1,6 @@
+import json
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -42,6 +44,41 @@ def cli(capsys):
         with pytest.raises(SystemExit) as stop:
             main([str(word) for word in words])
         return (stop.value.code or 0, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def run_notebook(tmp_path, monkeypatch):
+    """Runs a shipped notebook's code in this process, as far as its headline table, and gives its variables.
+
+    `edit` maps text in the method's cells to what replaces it. `run.folder` holds the tables. The data is
+    simulated unless `data` says otherwise. With `whole=True` it runs to the end.
+    """
+    from ecgbench.workbench.run import Run
+
+    monkeypatch.setattr(Run, "figure", lambda *_, **__: None)
+    monkeypatch.setattr("ecgbench.workbench.run.display", lambda *_, **__: None)
+    monkeypatch.chdir(tmp_path)
+
+    def run(number, edit=None, whole=False, **parameters):
+        (path,) = (ROOT / "notebooks").glob(f"{number}_*.ipynb")
+        out, unused = Path(tempfile.mkdtemp(dir=tmp_path)), dict(edit or {})
+        names = {"In": [], "__name__": "__main__"}
+        for cell in json.loads(path.read_bytes())["cells"]:
+            code, tags = "".join(cell["source"]), cell["metadata"].get("tags", ())
+            if cell["cell_type"] != "code" or "skip-execution" in tags:
+                continue
+            for old in [old for old in unused if "method" in tags and old in code]:
+                code = code.replace(old, unused.pop(old))
+            names["In"].append(code)
+            exec(code, names)
+            if "parameters" in tags:
+                names |= {"data": "simulated", "out": str(out)} | parameters
+            if not whole and (out / "headline.csv").exists():
+                break
+        assert not unused, "the method's cells do not hold this text"
+        return names
 
     return run
 

@@ -4,8 +4,9 @@ import pandas as pd
 import pytest
 
 from ecgbench.errors import InputError
+from ecgbench.scoring.rates import Estimate
 from ecgbench.workbench.claims import Ledger, moved, verdict
-from ecgbench.workbench.markdown import claims_text
+from ecgbench.workbench.findings import findings_text, judge
 
 
 @pytest.mark.parametrize(
@@ -25,11 +26,48 @@ def test_verdicts(tolerance, ours, expected):
     assert verdict("50", tolerance, ours) == expected
 
 
-@pytest.mark.parametrize(("low", "doubted"), [(-0.9, True), (0.05, False)])
-def test_a_direction_within_its_interval_is_shown_as_such(low, doubted):
-    row = {"item": "", "metric": "", "published": "0", "ours": 0.1, "low": low, "high": 1, "note": ""}
-    row |= {"tolerance": "at least", "basis": "same", "verdict": "reproduced"}
-    assert ("the interval spans the limit" in claims_text(pd.DataFrame([row]))) == doubted
+@pytest.mark.parametrize(
+    ("tolerance", "interval", "expected"),
+    [
+        ("3", (48, 52), "reproduced"),
+        ("3", (48, 54), "inconclusive"),
+        ("3", (53.1, 60), "differs"),
+        ("at least 5", (4, 9), "inconclusive"),
+        ("at least 5", (5, 9), "reproduced"),
+        ("at most 0", (0.01, 9), "differs"),
+    ],
+)
+def test_a_verdict_uses_the_interval(tolerance, interval, expected):
+    assert verdict("50", tolerance, sum(interval) / 2, *interval) == expected
+
+
+@pytest.fixture
+def ledger(workbench):
+    rows = ["paper,item,metric,published,tolerance,note,finding,fitted"]
+    rows += ["ours,A,level,2,0.5,,level,the gain", "ours,A,rise,rises,at least 1,,level,"]
+    (workbench / "published" / "01_doubling.csv").write_text("\n".join(rows), encoding="utf-8")
+    stated = "paper,id,finding,ours,cause\nours,level,It is 2.,Ours is {0:%} and rises by {1}.,Noise."
+    (workbench / "published" / "findings.csv").write_text(stated, encoding="utf-8")
+    return Ledger(workbench / "notebooks" / "01_doubling.ipynb")
+
+
+@pytest.mark.parametrize(
+    ("rise", "other", "expected"),
+    [
+        (Estimate(3, 2, 4), 2, "reproduced"),
+        (Estimate(3, 0, 4), 2, "inconclusive"),
+        (Estimate(3, 2, 4), 0.5, "inconclusive"),
+        (Estimate(0, -1, 0.5), 0.5, "differs"),
+    ],
+)
+def test_a_finding_takes_the_worst_verdict_of_its_rows_and_readings(ledger, rise, other, expected):
+    results = {("A", "level"): Estimate(2.1, 1.9, 2.3), ("A", "rise"): rise}
+    ledger.fill(results, "substitute", readings={"whole samples": {("A", "rise"): other}})
+    assert judge(ledger)["verdict"].tolist() == [expected]
+    text = findings_text(judge(ledger))
+    assert "Ours is 2.1% (1.9 to 2.3) and" in text and "Other real data; fitted: the gain" in text
+    assert ("Noise." in text) == (expected != "reproduced")
+    assert judge(ledger, judged=False)["verdict"].tolist() == ["not comparable"]
 
 
 def test_a_stand_in_earns_no_verdict_and_no_row_is_forgotten(workbench):

@@ -1,25 +1,30 @@
 import io
 
+import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
 
 from ecgbench.errors import InputError
+from ecgbench.workbench.controls import label_of, make_control
 from ecgbench.workbench.panel import Panel
+from ecgbench.workbench.parameters import declared
+from ecgbench.workbench.picture import Picture
 from ecgbench.workbench.run import Run
 
 
-def view(axes, *, value):
+def view(axes, *, value, curve=()):
     if value > 9:
         raise InputError("too <high>")
     axes["A"].plot([0, value, 1])
+    axes["A"].plot(curve)
     axes["A"].twinx()
     return {"double": 2 * value}
 
 
-@pytest.fixture
-def panel(workbench):
-    made = Panel(Run("doubling", {"value": 2.0}), view, paper={"value": 1.0})
+@pytest.fixture(params=[False, True], ids=["cleared", "steady"])
+def panel(workbench, request):
+    made = Panel(Run("doubling", {"value": 2.0}), view, paper={"value": 1.0}, steady=request.param)
     made.show()
     return made
 
@@ -49,6 +54,36 @@ def test_nothing_piles_up(panel):
     assert pictures[0] == pictures[2]
 
 
+def test_a_steady_picture_is_the_one_that_a_fresh_figure_gives():
+    def pixels(picture, height, top):
+        picture.axes["A"].plot([0.1, 0.5, 0.9], [1, height, 1], label="trace")
+        picture.axes["A"].set(xlim=(0, 1), ylim=(0, top), title=f"to {top}")
+        shown = np.asarray(Image.open(io.BytesIO(picture.png())))
+        picture.wipe()
+        return shown
+
+    steady, cleared = Picture("A", 2, steady=True), Picture("A", 2, steady=False)
+    for height, top in ((2, 5), (3, 5), (4, 5), (4, 8), (2, 8)):
+        assert (pixels(steady, height, top) == pixels(cleared, height, top)).all()
+
+
+def test_a_pinned_result_stays_beside_the_next_and_later_results_fill_in(panel):
+    first = bytes(panel.picture.value)
+    panel.pin()
+    panel.supply(curve=[3, 1, 2])
+    assert bytes(panel.picture.value) != first
+    panel.controls["value"].value = 3
+    assert "<b>6</b> (pinned 4)" in panel.score.value and bytes(panel.pinned.children[1].value) == first
+    panel.unpin()
+    assert "pinned" not in panel.score.value and not panel.pinned.children
+
+
+def test_a_slider_can_show_the_papers_value():
+    (parameter,) = declared("range_sds: float = 3.0  # [1.0, 6.0]").values()
+    slider = make_control(parameter, 3.0, label_of("start_s"), paper=1.96)
+    assert (slider.step, slider.readout_format, slider.description) == (0.01, ".2f", "Start (s)")
+
+
 def test_an_error_is_shown_in_the_panel_and_then_cleared(panel):
     panel.controls["value"].value = 10
     assert "too &lt;high&gt;" in panel.message.value and not panel.score.value
@@ -56,6 +91,7 @@ def test_an_error_is_shown_in_the_panel_and_then_cleared(panel):
     assert not panel.message.value and "<b>10</b>" in panel.score.value
 
 
+@pytest.mark.parametrize("panel", [True], indirect=True)
 def test_saved_settings_replay_to_the_same_number_and_overwrite_nothing(panel, cli, workbench):
     earlier = panel.save()
     panel.controls["value"].value = 0.1 + 0.2

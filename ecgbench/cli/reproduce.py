@@ -2,12 +2,13 @@
 
 import signal
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from ecgbench.errors import InputError
+from ecgbench.errors import InputError, unknown
 from ecgbench.parallel import configure
 
 if TYPE_CHECKING:
@@ -28,6 +29,9 @@ def reproduce(
     jobs: Annotated[int | None, typer.Option(min=1, help="Processes to use; all cores by default.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")] = None,
     check: Annotated[bool, typer.Option("--check", help="Rerun, and fail if a claim has moved.")] = False,
+    figures: Annotated[str | None, typer.Option(help="Formats to save: any of png,svg,pdf.")] = None,
+    dpi: Annotated[int | None, typer.Option(min=50, max=1200, help="Of PNGs, then in full colour.")] = None,
+    width: Annotated[float | None, typer.Option(min=3, max=20, help="Of figures, in inches.")] = None,
 ) -> None:
     """Run notebooks and write their reports.
 
@@ -40,6 +44,8 @@ def reproduce(
 
     names, flags = _split(words or [])
     runs = plan(names, params, flags | ({"data": data} if data else {}))
+    look = {"figures": _formats(figures), "dpi": dpi, "width_in": width}
+    runs = [replace(run, look={name: value for name, value in look.items() if value}) for run in runs]
     root = out or (home() if Path.cwd().is_relative_to(home()) else Path()) / "reports"
     if not check:
         check_writable(root)
@@ -75,11 +81,20 @@ def _split(words: list[str]) -> tuple[list[str], dict[str, str]]:
     return names, flags
 
 
+def _formats(listed: str | None) -> list[str]:
+    from ecgbench.workbench.notebooks import FIGURE_FORMATS
+
+    formats = (listed or "").lower().replace(",", " ").split()
+    if strange := [each for each in formats if each not in FIGURE_FORMATS]:
+        raise unknown("figure format", strange[0], FIGURE_FORMATS)
+    return formats
+
+
 def _offer_download(runs: list["Job"], fetch: bool) -> None:
     from ecgbench.data.catalogue import lookup, missing_error
     from ecgbench.data.download import fetch_set
 
-    wanting = [run for run in runs if fetch or run.data == "real"]
+    wanting = [run for run in runs if fetch or run.data == "real" or run.has_own_data]
     missing = list(dict.fromkeys(name for run in wanting for name in run.missing_sets()))
     size_mb = sum(lookup(name).download_mb for name in missing)
     question = f"Download {', '.join(missing)} (about {size_mb} MB)?"

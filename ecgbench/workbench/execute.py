@@ -1,5 +1,6 @@
 """One headless run of a notebook through papermill."""
 
+import json
 import logging
 import sys
 import tempfile
@@ -16,7 +17,7 @@ from jupyter_client.manager import AsyncKernelManager
 from tqdm import tqdm
 
 from ecgbench.workbench.export import export
-from ecgbench.workbench.notebooks import HOME, REPORT_FOLDER
+from ecgbench.workbench.notebooks import FIGURES, HOME, REPORT_FOLDER
 from ecgbench.workbench.plan import Job
 
 _CELL_TIMEOUT_S, _START_TIMEOUT_S = 3600, 120
@@ -40,6 +41,7 @@ def execute(job: Job, environment: dict[str, str], progress: bool = False) -> Ou
     with tempfile.TemporaryDirectory(prefix="ecgbench-", ignore_cleanup_errors=True) as scratch:
         executed, cells = Path(scratch, job.notebook.path.name), _Cells(job, progress)
         environment = environment | {REPORT_FOLDER: scratch, HOME: str(job.notebook.path.parents[1])}
+        environment |= {FIGURES: json.dumps(job.look)}
         try:
             export(_papermill(job, executed, environment, cells), job, Path(scratch))
         except KeyboardInterrupt:

@@ -16,6 +16,7 @@ from ecgbench import __version__
 from ecgbench.data.catalogue import lookup
 from ecgbench.workbench.plan import Job
 
+_LOOK = ("out", "figures", "dpi", "width_in")
 _LIBRARIES = "numpy scipy pandas numba scikit-learn matplotlib wfdb sleepecg papermill"
 
 
@@ -27,18 +28,25 @@ def export(executed: Any, job: Job, folder: Path) -> None:
         cell for cell in executed.cells if "skip-execution" not in cell.metadata.get("tags", ())
     ]
     parts = [part for cell in executed.cells for part in _parts(cell, folder, figures)]
+    openings = [
+        each for cell in executed.cells for each in cell.get("outputs", ()) if _about(each).get("opening")
+    ]
+    parts[1:1] = dict.fromkeys(each.data["text/markdown"] for each in openings)  # straight after the question
+    edited = [name for each in openings for name in _about(each)["changes"]]
     tables = sorted(path.name for path in folder.glob("*.csv"))
     versions = {"ecgbench": __version__, "python": platform.python_version()}
     usual = {name: value for name, value in notebook.defaults().items() if name != "data"}
+    changed = [name for name, value in usual.items() if job.values[name] != value and name not in _LOOK]
     record = {
         "notebook": notebook.path.stem,
         "title": parts[0].partition("\n")[0].lstrip("# ") if parts else notebook.name,
         "data": "simulated" if job.simulated else "real",
         "data_sets": [] if job.simulated else notebook.data_sets(job.values),
         "parameters": job.values,
-        "changed": [name for name, value in usual.items() if job.values[name] != value],
+        "changed": list(dict.fromkeys(changed + edited)),
         "versions": versions | {name: version(name) for name in _LIBRARIES.split()},
         "figures": figures,
+        "formats": list(dict.fromkeys(["png", *(job.values | job.look).get("figures", ())])),
         "tables": tables,
     }
     texts = {
@@ -53,19 +61,27 @@ def export(executed: Any, job: Job, folder: Path) -> None:
 def _parts(cell: Any, folder: Path, figures: list[dict[str, Any]]) -> Iterator[str]:
     """A cell's prose or results as Markdown. Saves its figures, and adds them to `figures`."""
     if cell.cell_type == "markdown":  # a link to a notebook becomes one to its report
-        yield re.sub(r"\]\((\d\w+)\.ipynb\)", r"](../\1/README.md)", cell.source)
+        prose = re.sub(r"\]\((\d\w+)\.ipynb\)", r"](../\1/README.md)", cell.source)
+        yield prose.replace("](../reports/", "](../").replace("](../docs/", "](../../docs/")
     for output in cell.get("outputs", ()):
         data = output.get("data", {})
         if "image/png" in data:
             unnamed = {"file": f"figure-{len(figures) + 1}.png", "caption": "", "key": False}
             figures.append(dict(output.metadata.setdefault("ecgbench", unnamed)))
             output.metadata["image/png"] = {"alt": figures[-1]["caption"] or "figure"}
-            (folder / figures[-1]["file"]).write_bytes(base64.b64decode(data["image/png"]))
+            if not (file := folder / figures[-1]["file"]).exists():  # a `Run` saves its own
+                file.write_bytes(base64.b64decode(data["image/png"]))
             yield f"![{Path(figures[-1]['file']).stem}]({figures[-1]['file']})"
+        elif _about(output).get("opening"):
+            continue
         elif "text/markdown" in data:
             yield data["text/markdown"]
         elif text := data.get("text/plain") or (output.get("name") == "stdout" and output.text):
             yield f"```text\n{text.rstrip()}\n```"
+
+
+def _about(output: Any) -> dict[str, Any]:
+    return dict(output.get("metadata", {}).get("ecgbench", {}))
 
 
 def _footer(record: dict[str, Any]) -> str:

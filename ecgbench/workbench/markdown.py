@@ -27,6 +27,20 @@ def flat(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
+def inert(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with an apostrophe before each text that a spreadsheet would run as a formula."""
+
+    def quoted(cell: Any) -> Any:
+        is_formula = (
+            isinstance(cell, str) and re.match(r"\s*[=+@-]", cell) and not re.fullmatch(r"[-+][\d.]*", cell)
+        )
+        return f"'{cell}" if is_formula else cell
+
+    return table.apply(lambda column: column.map(quoted) if column.dtype.kind == "O" else column).rename(
+        columns=quoted
+    )
+
+
 def table_text(table: pd.DataFrame) -> str:
     """A pipe table, with numbers aligned right."""
     rule = ["--:" if pd.api.types.is_numeric_dtype(kind) else ":--" for kind in table.dtypes]
@@ -36,11 +50,7 @@ def table_text(table: pd.DataFrame) -> str:
 
 def claims_text(claims: pd.DataFrame) -> str:
     """Published beside ours. Rows often share a note, so each note is given once, below the table."""
-    published, ours, low, high = (
-        pd.to_numeric(claims[name], errors="coerce") for name in ("published", "ours", "low", "high")
-    )
-    # A one-sided verdict follows the estimate, however near the limit it falls.
-    undecided = claims["tolerance"].str.startswith("at ") & (low < published) & (published < high)
+    ours, low, high = (pd.to_numeric(claims[name], errors="coerce") for name in ("ours", "low", "high"))
     notes = {note: number for number, note in enumerate(dict.fromkeys(filter(None, claims["note"])), 1)}
     shown = claims[["item", "metric", "published"]].assign(
         ours=ours,
@@ -49,7 +59,7 @@ def claims_text(claims: pd.DataFrame) -> str:
         ],
         tolerance=claims["tolerance"].where(~claims["tolerance"].str.startswith("not "), ""),
         basis=claims["basis"],
-        verdict=claims["verdict"].mask(undecided, claims["verdict"] + ", but the interval spans the limit"),
+        verdict=claims["verdict"],
         note=[notes.get(note, "") for note in claims["note"]],
     )
     listed = "\n".join(f"{number}. {plain(note)}" for note, number in notes.items())

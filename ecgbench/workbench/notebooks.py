@@ -10,13 +10,17 @@ from typing import Any
 
 import yaml
 
+from ecgbench.data.sets import set_of
 from ecgbench.errors import InputError, unknown
 from ecgbench.files import replacing
 from ecgbench.readers.source import read_text
 from ecgbench.workbench.parameters import Parameter, declared
+from ecgbench.workbench.sources import is_public
 
 # The runner tells a kernel where its notebook came from and where to save. In JupyterLab a run saves nothing.
 HOME, REPORT_FOLDER = "ECGBENCH_WORKBENCH", "ECGBENCH_REPORT"
+FIGURES = "ECGBENCH_FIGURES"  # the formats, dpi and width that the command line asks for, as JSON
+FIGURE_FORMATS = ("png", "svg", "pdf")
 FORMAT_VERSION = 1  # of parameter files; a file that names none has this one
 _PACKAGE = Path(__file__).parents[1]
 
@@ -28,6 +32,7 @@ class Notebook:
     path: Path
     parameters: dict[str, Parameter]
     needs: tuple[str, ...]  # data sets, or list parameters that name them
+    default_run: Mapping[str, str] | None = None  # see default_run.py
 
     @property
     def name(self) -> str:
@@ -39,6 +44,21 @@ class Notebook:
 
     def data_sets(self, values: Mapping[str, Any]) -> list[str]:
         """The sets that a real run with these values reads."""
+        if self.has_own_data(values):
+            return list(
+                dict.fromkeys(set_of(each) for each in values.get("records") or () if is_public(each))
+            )
+        return self._usual_sets(values)
+
+    def has_own_data(self, values: Mapping[str, Any]) -> bool:
+        """Whether `records` names a user's files, or records of another set than the notebook's."""
+        usual = self._usual_sets(values)
+        entries = [each for each in values.get("records") or () if "-simulated/" not in each]
+        return bool(self.default_run) and any(
+            not is_public(each) or set_of(each) not in usual for each in entries
+        )
+
+    def _usual_sets(self, values: Mapping[str, Any]) -> list[str]:
         return list(dict.fromkeys(name for word in self.needs for name in values.get(word, [word])))
 
     def committed_values(self) -> dict[str, Any]:
@@ -75,15 +95,21 @@ def find_notebook(name: str) -> Notebook:
     path = paths.get(_name(Path(name))) or numbered.get(name.zfill(2))
     if path is None:
         raise unknown("notebook", name, paths)
+    return read_notebook(path)
+
+
+def read_notebook(path: Path) -> Notebook:
+    """The declarations of the notebook in a file."""
     try:
-        cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
-        tagged = [cell for cell in cells if "parameters" in cell["metadata"].get("tags", ())]
+        contents = json.loads(path.read_text(encoding="utf-8"))
+        tagged = [cell for cell in contents["cells"] if "parameters" in cell["metadata"].get("tags", ())]
         source = "".join(tagged[0]["source"]) if tagged else ""
         parameters = declared(source)
     except (ValueError, KeyError, SyntaxError) as error:
         raise InputError(f"cannot read the parameters of {path.name}: {error}") from error
     needs = re.search(r"^# Needs: (.*)", source, re.MULTILINE)
-    return Notebook(path, parameters, tuple(re.findall(r"\w+", needs[1])) if needs else ())
+    sets = tuple(re.findall(r"\w+", needs[1])) if needs else ()
+    return Notebook(path, parameters, sets, contents.get("metadata", {}).get("ecgbench"))
 
 
 def parse_value(name: str, text: str) -> Any:
@@ -93,9 +119,12 @@ def parse_value(name: str, text: str) -> Any:
 
 def read_values(path: Path) -> tuple[str, dict[str, Any]]:
     """The notebook that a parameter file names, if it does, and its values, still as text."""
-    values = _load(read_text(path).expandtabs(), str(path)) or {}
+    text = read_text(path).expandtabs()
+    values = _load(text, str(path)) or {}
     if not isinstance(values, dict):
         raise InputError(f"{path} is not a parameter file; write a 'name: value' line a parameter")
+    # As comments these two keys pass through plain papermill, which would take them for parameters.
+    values = dict(re.findall(r"^# (format_version|notebook): (\w+)\s*$", text, re.MULTILINE)) | values
     if (version := values.pop("format_version", str(FORMAT_VERSION))) != str(FORMAT_VERSION):
         raise InputError(
             f"{path} has format version {version}, which this ecgbench does not know; upgrade it"
@@ -105,12 +134,14 @@ def read_values(path: Path) -> tuple[str, dict[str, Any]]:
 
 def write_values(path: Path, notebook: Notebook, values: Mapping[str, Any]) -> None:
     """Save a parameter file that `ecgbench reproduce --params` replays from any folder."""
-    contents = {"format_version": FORMAT_VERSION, "notebook": notebook.name}
+    head, contents = f"# format_version: {FORMAT_VERSION}\n# notebook: {notebook.name}\n", dict(values)
     for name, value in values.items():
-        is_path = notebook.parameters[name].is_path and value and isinstance(value, str)
-        contents[name] = str(Path(value).resolve()) if is_path else value
+        if name == "records" and value:
+            contents[name] = [each if is_public(each) else str(Path(each).resolve()) for each in value]
+        elif notebook.parameters[name].is_path and value and isinstance(value, str):
+            contents[name] = str(Path(value).resolve())
     with replacing(path) as partial:
-        partial.write_text(yaml.safe_dump(contents, sort_keys=False, allow_unicode=True), encoding="utf-8")
+        partial.write_text(head + yaml.safe_dump(contents, sort_keys=False, allow_unicode=True), "utf-8")
 
 
 class _Loader(yaml.BaseLoader):

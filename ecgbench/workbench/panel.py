@@ -3,39 +3,43 @@
 import gc
 import html
 import inspect
-import io
 import itertools
-import math
+import threading
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets
-import numpy as np
 import pandas as pd
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
-from PIL import Image
 
 from ecgbench.errors import InputError
+from ecgbench.workbench.controls import label_of, make_control
 from ecgbench.workbench.markdown import plain
 from ecgbench.workbench.notebooks import write_values
-from ecgbench.workbench.parameters import Parameter
+from ecgbench.workbench.picture import Picture
 from ecgbench.workbench.run import Run
 from ecgbench.workbench.style import RED
 
 Score = Mapping[str, Any]
-_USUAL_TICKS = 9
-_MARGIN_IN = 0.15  # the layout is made once, so it leaves room for longer tick labels
 
 
 class Panel:
-    """An Explore panel for `view(axes, *, parameter, ...) -> score`.
+    """An Explore panel: controls, and the picture and score that follow them.
 
-    The view's keyword-only arguments are parameters of the notebook, and become the controls.
-    `layout` is a matplotlib mosaic, `paper` holds the values to reset to, and `choices` the options
-    that only the run knows, such as its records.
+    Parameters
+    ----------
+    run : the notebook's `Run`.
+    view : `view(axes, *, parameter, ...) -> score`. It draws into the mapping of axes, and gives a mapping
+        of names to numbers. Its keyword-only arguments that are notebook parameters become the controls.
+    layout : a matplotlib mosaic, such as "A;B".
+    paper : the values to reset to.
+    choices : options that only the run knows, such as its records.
+    labels : the controls' names in words; by default from the parameters' names.
+    ranges : sliders' limits that only the run knows, such as a recording's length.
+    height : of the picture, in inches.
+    steady : that the view sets the same scales, ticks and labels each time, so that they need no clearing.
+        Updates are then several times quicker, above all while the axes' limits stay the same.
     """
 
     def __init__(
@@ -46,77 +50,120 @@ class Panel:
         *,
         paper: Mapping[str, Any] | None = None,
         choices: Mapping[str, Sequence[Any]] | None = None,
-        height: float = 4.8,
+        labels: Mapping[str, str] | None = None,
+        ranges: Mapping[str, tuple[float, float]] | None = None,
+        height: float = 4.0,
+        steady: bool = False,
     ) -> None:
-        self._run, self._view, self._layout, self._height = run, view, layout, height
+        self._run, self._view, self._shape = run, view, (layout, height, steady)
         arguments = inspect.signature(view).parameters.values()
         names = [
             each.name for each in arguments if each.kind is each.KEYWORD_ONLY and each.name in run.values
         ]
+        self._paper = {name: value for name, value in (paper or {}).items() if name in names}
+        self._parameters = {name: run.notebook.parameters[name] for name in names}
+        for name, bounds in (ranges or {}).items():
+            self._parameters[name] = replace(self._parameters[name], bounds=bounds)
         self.controls = {
-            name: _control(run.notebook.parameters[name], run.values[name], (choices or {}).get(name), run)
-            for name in names
+            name: self._control(name, (labels or {}).get(name), (choices or {}).get(name)) for name in names
         }
-        self._paper = {name: value for name, value in (paper or {}).items() if name in self.controls}
-        self._figure: Figure | None = None
-        self._resetting = False
-        self.picture = widgets.Image(format="png", layout={"width": "900px", "max_width": "100%"})
-        self.score, self.message = widgets.HTML(), widgets.HTML()
+        self._start = {name: control.value for name, control in self.controls.items()}
+        self._results: dict[str, Any] = {}
+        self._score: Score = {}
+        self._pinned_score: Score = {}
+        self._drawing: Picture | None = None
+        self._is_shown = self._resetting = False
+        self._turn = threading.RLock()  # controls answer in a thread of their own while cells run
+        size = {"width": "900px", "max_width": "100%"}
+        self.picture = widgets.Image(format="png", layout=size)
+        self.score, self.message, self.pinned = widgets.HTML(), widgets.HTML(), widgets.VBox()
         self.score.add_class("ecgbench-score")
         for control in self.controls.values():
             control.observe(lambda _: self.update(), "value")
 
+    def _control(self, name: str, label: str | None, options: Sequence[Any] | None) -> widgets.Widget:
+        value = self._run.values[name]
+        if options is not None and isinstance(value, str):
+            value = self._run.example(value, options)
+        return make_control(
+            self._parameters[name], value, label or label_of(name), options, self._paper.get(name)
+        )
+
     @property
     def values(self) -> dict[str, Any]:
         """What the controls are set to."""
-        parameters = self._run.notebook.parameters
-        return {name: parameters[name].check(_tidy(control.value)) for name, control in self.controls.items()}
+        return {name: self._parameters[name].check(_tidy(each.value)) for name, each in self.controls.items()}
+
+    def supply(self, **results: Any) -> None:
+        """Pass on to the view results that later cells compute, such as a swept curve, and redraw."""
+        self._results |= results
+        if self._is_shown:
+            self._drawing = None
+            self.update()
 
     def snapshot(self) -> None:
         """Put the view and its score into the report. A saved parameter file replays to these numbers."""
         if self._run.folder is None:  # in JupyterLab the live panel shows the same
             return
-        figure = self._new_figure()
-        score = self._view(self._axes, **self.values)
-        self._run.figure(figure, "explore", "The Explore panel at this run's parameters.")
+        drawing = Picture(*self._shape)
+        score = self._view(drawing.axes, **self.values, **self._results)
+        self._run.figure(drawing.figure, "explore", "The Explore panel at this run's parameters.")
         self._run.table(pd.DataFrame([score]), "explore")
-        self._figure = None
 
     def show(self) -> widgets.Widget:
-        """The live panel."""
-        reset = widgets.Button(
-            description="Reset to the paper's" if self._paper else "Reset", layout={"width": "auto"}
-        )
-        save = widgets.Button(description="Save settings", layout={"width": "auto"})
-        reset.on_click(lambda _: self.reset())
-        save.on_click(lambda _: self.save())
+        """The live panel. Call it in a cell tagged `skip-execution`, since it can hang a headless run."""
+        actions = {
+            "Reset to the paper's" if self._paper else "Reset": self.reset,
+            "Pin this result": self.pin,
+            "Save settings": self.save,
+        }
+        buttons = [_button(words, action) for words, action in actions.items()]
+        self._is_shown = True
         self.update()
         gc.freeze()  # or a sweep of the notebook's many objects would now and then hold up an update
         controls = widgets.HBox(list(self.controls.values()), layout={"flex_flow": "row wrap"})
-        return widgets.VBox([controls, widgets.HBox([reset, save]), self.message, self.score, self.picture])
+        return widgets.VBox(
+            [controls, widgets.HBox(buttons), self.message, self.score, self.picture, self.pinned]
+        )
 
     def update(self) -> None:
         """Redraw into the one picture. An error is shown above it, since Jupyter would swallow it."""
         if self._resetting:
             return
-        try:
-            score = self._redraw()
-        except Exception as error:
-            self._figure, self.score.value = None, ""
-            self._complain(error)
-        else:
-            self.message.value = ""
-            items = (f"{html.escape(name)} <b>{_text(value)}</b>" for name, value in score.items())
-            self.score.value = " &emsp;".join(
-                f"<span style='white-space:nowrap'>{item}</span>" for item in items
-            )
-            self._wipe()
+        with self._turn:
+            try:
+                if self._drawing is None:
+                    self._drawing = Picture(*self._shape)
+                    self._run.stamp(self._drawing.figure)
+                self._score = self._view(self._drawing.axes, **self.values, **self._results)
+                self.picture.value = self._drawing.png()
+            except Exception as error:
+                self._drawing, self._score, self.score.value = None, {}, ""
+                self._complain(error)
+            else:
+                self.message.value, self.score.value = "", _score_text(self._score, self._pinned_score)
+                self._drawing.wipe()
+
+    def pin(self) -> None:
+        """Keep the present picture under the live one, and its score beside the live score."""
+        settings = ", ".join(
+            f"{each.description} {_text(_tidy(each.value))}" for each in self.controls.values()
+        )
+        copy = widgets.Image(value=self.picture.value, format="png", layout=self.picture.layout)
+        title = widgets.HTML(f"<b>Pinned:</b> {settings}")
+        self.pinned.children = [title, copy, _button("Unpin", self.unpin)]
+        self._pinned_score = self._score
+        self.score.value = _score_text(self._score, self._pinned_score)
+
+    def unpin(self) -> None:
+        """Forget the pinned result."""
+        self.pinned.children, self._pinned_score = [], {}
+        self.score.value = _score_text(self._score, {})
 
     def reset(self) -> None:
         """Go to the paper's values, or to the run's where there is no paper."""
-        start = {name: self._run.values[name] for name in self.controls}
         self._resetting = True
-        for name, value in (self._paper or start).items():
+        for name, value in (self._paper or self._start).items():
             control = self.controls[name]
             if not isinstance(control, widgets.Dropdown) or value in control.options:
                 control.value = value
@@ -142,67 +189,28 @@ class Panel:
         cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         self.message.value = f"<b style='color:{RED}'>{html.escape(cause)}</b>"
 
-    def _new_figure(self) -> Figure:
-        self._figure = Figure(figsize=(9, self._height), layout=ConstrainedLayoutEngine(w_pad=_MARGIN_IN))
-        self._canvas = FigureCanvasAgg(self._figure)
-        self._axes = self._figure.subplot_mosaic(self._layout)
-        return self._figure
 
-    def _wipe(self) -> None:
-        """Make ready for the next update, while the user looks at this one."""
-        assert self._figure
-        self._figure.set_layout_engine("none")  # laying out again is slow, and makes the axes jump
-        for axes in self._figure.axes:
-            axes.clear() if axes in self._axes.values() else axes.remove()
-        for axes in self._axes.values():
-            for axis in (axes.xaxis, axes.yaxis):
-                axis.get_major_ticks(_USUAL_TICKS)  # making ticks is a large part of drawing
-
-    def _redraw(self) -> Score:
-        if self._figure is None:
-            self._run.stamp(self._new_figure())
-        score = self._view(self._axes, **self.values)
-        self._canvas.draw()
-        png = io.BytesIO()
-        Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB").save(
-            png, "png", compress_level=1
-        )
-        self.picture.value = png.getvalue()
-        return score
+def _button(words: str, action: Callable[[], object]) -> widgets.Button:
+    button = widgets.Button(description=words, layout={"width": "max-content"})
+    button.on_click(lambda _: action())
+    return button
 
 
-def _control(parameter: Parameter, value: Any, options: Sequence[Any] | None, run: Run) -> widgets.Widget:
-    """The widget that suits a parameter's type and limits."""
-    many = parameter.kind.startswith("list")
-    if options is None and parameter.choices:
-        options = parameter.check(parameter.choices) if many else [*map(parameter.check, parameter.choices)]
-    look: dict[str, Any] = {
-        "description": parameter.name,
-        "tooltip": parameter.about or parameter.name,
-        "style": {"description_width": "150px"},
-        "layout": {"width": "440px"},
-    }
-    if options is not None and many:
-        chosen = [each for each in value if each in options]
-        return widgets.SelectMultiple(options=options, value=chosen, rows=min(len(options), 9), **look)
-    if options is not None:
-        start = run.example(value, options) if isinstance(value, str) else value
-        return widgets.Dropdown(options=list(dict.fromkeys([*options, start])), value=start, **look)
-    if parameter.bounds and parameter.kind in ("int", "float"):
-        low, high = parameter.bounds
-        look |= {"value": value, "min": low, "max": high, "continuous_update": False}
-        if parameter.kind == "int":
-            return widgets.IntSlider(**look)
-        power = min(math.floor(math.log10((high - low) / 40)), 0)
-        return widgets.FloatSlider(step=10**power, readout_format=f".{max(-power, 0)}f", **look)
-    simple = {"bool": widgets.Checkbox, "int": widgets.IntText, "float": widgets.FloatText}
-    return simple.get(parameter.kind, widgets.Text)(value=value, continuous_update=False, **look)
+def _score_text(score: Score, pinned: Score) -> str:
+    items = (
+        f"{html.escape(name)} <b>{_text(value)}</b>"
+        + (f" (pinned {_text(pinned[name])})" if name in pinned else "")
+        for name, value in score.items()
+    )
+    return " &emsp;".join(f"<span style='white-space:nowrap'>{item}</span>" for item in items)
 
 
 def _tidy(value: Any) -> Any:
     """A slider's 0.30000000000000004 as 0.3."""
+    if isinstance(value, tuple):
+        return [_tidy(each) for each in value]
     return float(f"{value:.12g}") if isinstance(value, float) else value
 
 
 def _text(value: Any) -> str:
-    return html.escape(value) if isinstance(value, str) else plain(value) or "–"
+    return html.escape(str(value)) if isinstance(value, str | list) else plain(value) or "–"

@@ -2,23 +2,27 @@
 
 A parameters cell declares each as ``name: type = literal  # limits, then words``. The limits are
 ``[low, high]``, ``{choice, choice}`` or ``path``, and may be left out. A long comment may stand on the
-line above.
+line above. A default of None lets a value be left out. The parameters under the comment `SHOWN_ONLY` say what
+is shown and saved, and change no result.
 """
 
 import ast
 import io
 import itertools
 import math
+import os
 import re
 import tokenize
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ecgbench.errors import InputError, unknown
 
 _WORDS = {"int": "a whole number", "float": "a number", "str": "text", "bool": "true or false"}
+SHOWN_ONLY = "# What is shown and saved"
+_HARMLESS = ("data", "seed")  # another draw of the same experiment still tests the paper
 _TRUTH = {"true": True, "yes": True, "false": False, "no": False}
 
 
@@ -34,6 +38,7 @@ class Parameter:
     choices: tuple[str, ...] = ()
     is_path: bool = False
     about: str = ""
+    matters: bool = True  # whether another value makes it another experiment
 
     def check(self, value: Any) -> Any:
         """The value in its declared type, or an error that names the nearest valid one."""
@@ -47,9 +52,9 @@ class Parameter:
 
     def _as(self, kind: str, value: Any, like: Any, label: str) -> Any:
         if kind.startswith("list"):
-            items = re.split(r"\s*,\s*", value) if isinstance(value, str) else value
+            items = _listed(value) if isinstance(value, str) else value
             items = items if isinstance(items, list | tuple) else [items]
-            if not items and self.bounds:
+            if not items and self.bounds and like:
                 raise InputError(f"parameter {label} is an empty list; give it a value")
             patterns = itertools.cycle(like or [None])
             return [
@@ -89,6 +94,7 @@ def declared(source: str) -> dict[str, Parameter]:
     tokens = tokenize.generate_tokens(io.StringIO(source).readline)
     notes = [token for token in tokens if token.type == tokenize.COMMENT]
     comments = {note.start[0] + (note.start[1] == 0): note.string[1:].strip() for note in notes}
+    shown_from = next((note.start[0] for note in notes if note.string.startswith(SHOWN_ONLY)), math.inf)
     parameters = {}
     for node in ast.parse(source).body:
         try:
@@ -98,7 +104,8 @@ def declared(source: str) -> dict[str, Parameter]:
             raise InputError(f"write '{ast.unparse(node)}' as 'name: type = literal'") from error
         comment = comments.get(node.lineno) or comments.get(node.end_lineno or 0, "")
         name = ast.unparse(node.target)
-        parameters[name] = _parameter(name, ast.unparse(node.annotation), default, comment)
+        parameter = _parameter(name, ast.unparse(node.annotation), default, comment)
+        parameters[name] = replace(parameter, matters=node.lineno < shown_from and name not in _HARMLESS)
     return parameters
 
 
@@ -130,17 +137,23 @@ def _parameter(name: str, annotation: str, default: Any, comment: str) -> Parame
     if "float" in kind:
         choices = tuple(f"{float(word):g}" for word in choices)
     bounds = (float(low), float(high)) if low else None
+    optional = kind != annotation or default is None  # papermill cannot read `| None`
     return Parameter(
-        name, kind, default, kind != annotation, bounds, choices, bool(path), comment[limits.end() :].strip()
+        name, kind, default, optional, bounds, choices, bool(path), comment[limits.end() :].strip()
     )
+
+
+def _listed(text: str) -> list[str]:
+    """Items with commas between them, or one file whose name has a comma."""
+    return [text] if os.path.exists(text) else list(filter(None, re.split(r"\s*,\s*", text)))  # noqa: PTH110
 
 
 def _scalar(kind: str, value: Any, label: str) -> Any:
     if kind not in _WORDS:
         raise InputError(f"parameter {label} has the type {kind}; use int, float, str, bool, list or dict")
     text = str(value)
-    if kind == "str" and isinstance(value, str):
-        return value
+    if kind == "str" and (type(value) in (str, int) or isinstance(value, os.PathLike)):
+        return text  # papermill makes a number of `-p record 100`
     if kind == "bool" and text.lower() in _TRUTH:
         return _TRUTH[text.lower()]
     number = _number(text)

@@ -1,7 +1,7 @@
 """From a command's names, files and flags to checked runs, before any kernel starts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from ecgbench.data.sets import check_id
 from ecgbench.errors import InputError, unknown
 from ecgbench.workbench.notebooks import Notebook, find_notebook, notebook_names, parse_value, read_values
 from ecgbench.workbench.parameters import Parameter, expand
+from ecgbench.workbench.sources import find_sources
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,9 @@ class Job:
     label: str = ""
     simulated: bool = False  # known once it is settled
     overruled: tuple[str, ...] = ()  # in words, each value of the cell that a parameter file replaces
+    look: dict[str, Any] = field(
+        default_factory=dict
+    )  # `figures`, `dpi` and `width_in`, if they are asked for
 
     @property
     def title(self) -> str:
@@ -30,13 +34,21 @@ class Job:
     def data(self) -> str:
         return str(self.values.get("data", "auto"))
 
+    @property
+    def has_own_data(self) -> bool:
+        return self.notebook.has_own_data(self.values)
+
     def missing_sets(self) -> list[str]:
         """The data sets that a real run would need, and that are not there."""
-        needed = [] if self.data == "simulated" else self.notebook.data_sets(self.values)
+        needed = (
+            [] if self.data == "simulated" and not self.has_own_data else self.notebook.data_sets(self.values)
+        )
         return [name for name in needed if not is_present(name)]
 
     def settled(self) -> "Job":
         """The job with its data, real or simulated, decided by what is there now."""
+        if self.has_own_data:  # nothing stands in for a user's records
+            return self
         simulated = self.data == "simulated" or bool(self.missing_sets())
         data = {"data": "simulated" if simulated else "real"} if "data" in self.values else {}
         return replace(self, values=self.values | data, simulated=simulated)
@@ -67,6 +79,9 @@ def _jobs(notebook: Notebook, given: Mapping[str, Any], sources: Mapping[str, st
         own = {name: value for name, value in given.items() if name in parameters}
         runs = expand(parameters, notebook.committed_values() | own)
         for values in runs.values():
+            if notebook.has_own_data(values):
+                find_sources(values["records"])
+                continue
             for name, value in values.items():
                 _check_records(parameters[name], value)
     except InputError as error:
@@ -90,6 +105,8 @@ def _overruled(notebook: Notebook, values: Mapping[str, Any], files: Mapping[str
 def _check_records(parameter: Parameter, value: Any) -> None:
     if parameter.kind == "str" and value and not parameter.is_path:
         check_id(value, parameter.default)
+    elif parameter.name == "records" and not parameter.default:
+        find_sources(value or ())
     elif parameter.kind == "list[str]" and value and parameter.default:
         for each in value:
             check_id(each, parameter.default[0])

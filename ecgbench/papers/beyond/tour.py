@@ -1,6 +1,6 @@
 """The figures and the Explore view of the opening tour."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,12 +14,15 @@ from ecgbench.hrv.intervals import beat_intervals
 from ecgbench.qrs.table import detect_beats
 from ecgbench.quality.model import signal_quality
 from ecgbench.views.hrv import draw_poincare, draw_tachogram
-from ecgbench.workbench.style import BLUE, CLASS_COLOURS, CLASS_MARKERS, plot_ecg, plot_marks, subplots
+from ecgbench.workbench.style import CLASS_COLOURS, CLASS_MARKERS, legend, plot_ecg, plot_marks, subplots
 
 _SHOWN_S, _SCORED_S, _SAME_BEAT_S = 10, 60, 0.15
+_LONGEST_RR_MS = 1500
 
 
-def plot_beats(ecg: Recording, beats: Ints, classes: Strings, start_s: float) -> Figure:
+def plot_beats(
+    ecg: Recording, beats: Ints, classes: Strings, start_s: float, axes: Axes | None = None
+) -> Figure:
     """Ten seconds, with each beat marked by its class.
 
     Parameters
@@ -32,16 +35,16 @@ def plot_beats(ecg: Recording, beats: Ints, classes: Strings, start_s: float) ->
     -------
     The figure.
     """
-    figure, axes = subplots(height=2.8)
+    figure, axes = subplots(height=2.4, axes=axes)
     plot_ecg(axes, ecg.signal, ecg.fs, start_s, start_s + _SHOWN_S)
     for name in np.unique(classes):
         marks = beats[classes == name]
         plot_marks(axes, ecg.signal, ecg.fs, marks, CLASS_COLOURS[name], CLASS_MARKERS[name], name)
-    figure.legend(loc="outside right upper", title="class")
+    legend(axes)
     return figure
 
 
-def plot_intervals(analysis: Analysis) -> Figure:
+def plot_intervals(analysis: Analysis, axes: Sequence[Axes] | None = None) -> Figure:
     """The tachogram and the Poincaré plot of the intervals between normal beats, in ms.
 
     Parameters
@@ -52,9 +55,9 @@ def plot_intervals(analysis: Analysis) -> Figure:
     -------
     The figure.
     """
-    figure, axes = subplots(1, 2, height=3, ratios={"width_ratios": [2, 1]})
-    draw_tachogram(axes[0], analysis.normal_intervals)
-    draw_poincare(axes[1], analysis.normal_intervals)
+    figure, (left, right) = subplots(1, 2, height=2.5, ratios={"width_ratios": [2, 1]}, axes=axes)
+    draw_tachogram(left, analysis.normal_intervals)
+    draw_poincare(right, analysis.normal_intervals)
     return figure
 
 
@@ -78,9 +81,13 @@ def explore(
     noisy = add_noise(clean, fs, "em", noise_mv, seed)
     before, after = detect_beats(clean, fs, detector), detect_beats(noisy, fs, detector)
     plot_ecg(axes["A"], noisy, fs, 0, _SHOWN_S)
-    plot_marks(axes["A"], noisy, fs, after, BLUE, "o", "detected")
-    axes["A"].set_xlabel("time from the start (s)")
+    plot_marks(axes["A"], noisy, fs, after, "C0", "o", "detected")
+    reach_mv = (
+        np.ceil(np.abs(noisy[: round(_SHOWN_S * fs)]).max() / 2) * 2
+    )  # in steps, so the axes seldom jump
+    axes["A"].set(xlabel="time from the start (s)", ylim=(-reach_mv, reach_mv))
     draw_tachogram(axes["B"], beat_intervals(after / fs))
+    axes["B"].set(xlim=(0, _SCORED_S), ylim=(0, _LONGEST_RR_MS))
     same = np.abs(before[:, None] - after) <= _SAME_BEAT_S * fs
     return {
         "beats": len(after),

@@ -1,0 +1,88 @@
+"""Findings: what a paper's authors would name as their results, each decided by some rows of the ledger."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecgbench.workbench.claims import (
+    DIFFERS,
+    INCONCLUSIVE,
+    NOT_COMPARABLE,
+    NOT_TESTABLE,
+    REPRODUCED,
+    Ledger,
+    read_claims,
+)
+
+COLUMNS = ["paper", "finding", "verdict", "ours", "cause", "basis", "fitted", "notebook", "id"]
+_WORST_FIRST = (DIFFERS, INCONCLUSIVE, REPRODUCED, NOT_COMPARABLE, NOT_TESTABLE)
+_DATA = {
+    "same": "the paper's data",
+    "substitute": "other real data",
+    "composite": "a composite of real signals",
+    "simulated": "simulated data",
+}
+
+
+def judge(ledger: Ledger, *, judged: bool = True) -> pd.DataFrame:
+    """A row for each finding that the ledger's rows bear on. It takes the worst of their verdicts."""
+    claims, rows = ledger.table(judged=judged), []
+    for stated in (each for folder in ledger.folders for each in _stated(folder)):
+        own = claims[(claims["paper"] == stated["paper"]) & (claims["finding"] == stated["id"])]
+        if len(own):
+            rows.append(stated | _outcome(stated, own))
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def findings_text(findings: pd.DataFrame) -> str:
+    """A list of plain sentences: the verdict, what the paper found, and what we found on which data."""
+    lines = []
+    for row in findings.to_dict("records"):
+        data = [_DATA[basis] for basis in row["basis"].split(", ") if basis in _DATA]
+        remarks = "; ".join(filter(None, [" and ".join(data), row["fitted"] and f"fitted: {row['fitted']}"]))
+        parts = [f"- **{row['verdict'].capitalize()}.**", f"*{row['finding']}*", row["ours"], row["cause"]]
+        lines.append(" ".join(filter(None, [*parts, remarks and f"({remarks[0].upper()}{remarks[1:]}.)"])))
+    return "\n".join(lines)
+
+
+def _stated(folder: Path) -> list[dict[Any, Any]]:
+    file = folder / "findings.csv"
+    return read_claims(file).to_dict("records") if file.is_file() else []
+
+
+def _outcome(stated: dict[str, str], claims: pd.DataFrame) -> dict[str, str]:
+    found = next(each for each in _WORST_FIRST if (claims["verdict"] == each).any())
+    values = [_with_interval(*row) for row in claims[["ours", "low", "high"]].to_numpy(dtype=float)]
+    try:
+        ours = stated["ours"].format(*values)
+    except IndexError:  # a run on other data may not give all of a finding's rows
+        ours = ""
+    return {
+        "verdict": found,
+        "ours": ours,
+        "cause": stated.get("cause", "") if found in (DIFFERS, INCONCLUSIVE, NOT_TESTABLE) else "",
+        "basis": ", ".join(claims["basis"].unique()),
+        "fitted": "; ".join(filter(None, claims["fitted"].unique())),
+        "notebook": claims["notebook"].iloc[0],
+    }
+
+
+class _Number(str):
+    """A value with its interval. In a sentence, `{0:%}` puts a unit after the value."""
+
+    def __format__(self, unit: str) -> str:
+        value, _, interval = self.partition(" (")
+        return f"{value}{unit} ({interval}" if interval else f"{value}{unit}"
+
+
+def _with_interval(ours: float, low: float, high: float) -> _Number:
+    if np.isnan(ours):
+        return _Number("no value")
+    # Three digits, and one more where the interval would vanish in them.
+    digits = 4 if abs(ours) >= 100 or (low < high < low + abs(ours) / 200) else 3
+    value, first, last = (
+        f"{each:.{digits}g}" if abs(each) < 1e4 else f"{each:.0f}" for each in (ours, low, high)
+    )
+    return _Number(f"{value} ({first} to {last})" if low < high else value)

@@ -1,0 +1,237 @@
+"""The records of an experiment: those of the public sets, or a user's files with their reference beats."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from ecgbench.data.catalogue import CATALOGUE
+from ecgbench.data.recording import Annotations, Recording
+from ecgbench.data.sets import check_id, load_record, record_ids, set_of
+from ecgbench.errors import InputError
+
+ANNOTATIONS, BEATS_FILE = "annotations", "beats file"
+REFERENCE_CHANNEL, DETECTOR = "reference channel", "default detector"
+_BEATS_SUFFIX = ".beats.csv"
+# What lies beside recordings in a folder, and is none itself.
+_COMPANIONS = (
+    _BEATS_SUFFIX,
+    ".atr",
+    ".qrs",
+    ".xws",
+    ".json",
+    ".md",
+    ".pdf",
+    ".png",
+    ".yaml",
+    ".ipynb",
+    ".py",
+)
+_LISTINGS = ("readme", "license", "records", "annotators", "sha256sums")
+
+
+@dataclass(frozen=True)
+class Source:
+    """One record, not yet read, so that it is cheap to send to a worker.
+
+    Attributes
+    ----------
+    name : what tables call it: an id such as `mitdb/100`, or a file's name.
+    path : a user's file; None for a record of a public set.
+    fs_hz, channels, reference_channel : how to read a user's file.
+    """
+
+    name: str
+    path: Path | None = None
+    fs_hz: float | None = None
+    channels: tuple[str, ...] = ()
+    reference_channel: str = ""
+
+    @property
+    def is_own(self) -> bool:
+        """Whether it is a user's file."""
+        return self.path is not None
+
+    @property
+    def reference_from(self) -> str:
+        """Where its reference beats come from: the first that it has of the four origins below."""
+        if self.path is None:
+            return ANNOTATIONS if _is_annotated(self.name) else DETECTOR
+        if self.reference_channel:
+            return REFERENCE_CHANNEL
+        if _beats_file(self.path).is_file():
+            return BEATS_FILE
+        return ANNOTATIONS if self._read().annotations is not None and self._marked() else DETECTOR
+
+    def load(self) -> Recording:
+        """The recording, with its reference beats as `.reference`.
+
+        Beats from a reference channel or from the default detector have the classes of `classify_beats`.
+        """
+        recording, origin = replace(self._read(), name=self.name), self.reference_from
+        if origin == ANNOTATIONS:
+            return recording
+        if self.path and origin == BEATS_FILE:
+            return replace(recording, annotations=_from_file(_beats_file(self.path), recording))
+        if self.path and origin == REFERENCE_CHANNEL:
+            standard = _read_file(self.path, self.fs_hz, self.reference_channel, _stamp(self.path))
+            marks = replace(_detected(standard), fs=recording.fs)
+            return replace(_without(recording, standard.channels[0]), annotations=marks)
+        return replace(recording, annotations=_detected(recording))
+
+    def _marked(self) -> bool:
+        return len(self._read().reference.beats()) > 0
+
+    def _read(self) -> Recording:
+        if self.path is None:
+            return load_record(self.name)
+        parts = [
+            _read_file(self.path, self.fs_hz, each, _stamp(self.path)) for each in self.channels or [None]
+        ]
+        if len({part.signals.shape[1] for part in parts}) > 1:
+            raise InputError(f"{self.name}: those channels differ in rate; choose channels of one rate")
+        if len(parts) == 1:
+            return parts[0]
+        channels, units = zip(*((part.channels[0], part.units[0]) for part in parts), strict=True)
+        return replace(
+            parts[0], signals=np.array([part.signal for part in parts]), channels=channels, units=units
+        )
+
+
+def find_sources(
+    records: Iterable[str | os.PathLike[str]],
+    *,
+    fs_hz: float | None = None,
+    channels: Sequence[str] = (),
+    reference_channel: str = "",
+) -> list[Source]:
+    """A `Source` for each record that `records` names.
+
+    Parameters
+    ----------
+    records : ids such as `mitdb/100`, whole sets such as `wrist`, files of any readable format, and folders.
+    fs_hz : the rate of files that do not state it.
+    channels : the channels to read from files, by name or number from 1; by default all that are ECG.
+    reference_channel : a channel of the files, such as a chest lead, whose beats are the reference.
+    """
+    entries = list(dict.fromkeys(each for entry in records for each in _expand(str(entry))))
+    names = Counter(each.name for each in entries if isinstance(each, Path))
+    return [
+        Source(
+            each.name if names[each.name] == 1 else str(each), each, fs_hz, tuple(channels), reference_channel
+        )
+        if isinstance(each, Path)
+        else Source(each)
+        for each in entries
+    ]
+
+
+def is_public(entry: str) -> bool:
+    """Whether an entry of `records` names a public set or one of its records, and no file or folder."""
+    return set_of(entry) in CATALOGUE and not _exists(entry)
+
+
+def describe_references(sources: Sequence[Source]) -> str:
+    """A sentence on where the reference beats come from."""
+    origins = Counter(source.reference_from for source in sources)
+    words = {ANNOTATIONS: "annotations", BEATS_FILE: f"`NAME{_BEATS_SUFFIX}`"}
+    words |= {REFERENCE_CHANNEL: "the reference channel", DETECTOR: "the default detector"}
+    listed = ", ".join(f"{words[origin]} ({count})" for origin, count in origins.items())
+    doubt = " Where they are the detector's, a score is agreement with it, and no accuracy."
+    return f"Reference beats, by number of records: from {listed}." + doubt * (DETECTOR in origins)
+
+
+def _exists(entry: str) -> bool:
+    path = Path(entry).expanduser()
+    return path.exists() or Path(f"{path}.hea").is_file()
+
+
+def _expand(entry: str) -> Sequence[str | Path]:
+    if is_public(entry):
+        if "/" not in entry:
+            return record_ids(entry)
+        check_id(entry, "")
+        return [entry]
+    if not _exists(entry):
+        if entry.count("/") == 1 and not Path(entry).suffix and not Path(entry).parent.exists():
+            check_id(entry, "mitdb/100")  # it looks like a mistyped id
+        raise InputError(f"there is no file or folder {entry}; give a path, or an id such as mitdb/100")
+    path = Path(entry).expanduser().resolve()
+    found = (
+        [file for file in sorted(path.rglob("*")) if _is_recording(file, path)] if path.is_dir() else [path]
+    )
+    if not found:
+        raise InputError(f"the folder {entry} holds no recordings")
+    return [_header_of(file) for file in found]
+
+
+def _is_recording(file: Path, folder: Path) -> bool:
+    is_hidden = any(part.startswith((".", "~$", "__")) for part in file.relative_to(folder).parts)
+    is_other = file.name.lower().endswith(_COMPANIONS) or file.stem.lower() in _LISTINGS
+    return file.is_file() and not is_hidden and not is_other
+
+
+def _header_of(file: Path) -> Path:
+    """The files of a WFDB record are one record."""
+    is_part = file.suffix not in (".csv", ".txt", ".edf")
+    headers = [Path(f"{file}.hea")] + [file.with_suffix(".hea")] * is_part
+    return next((header for header in headers if header.is_file()), file)
+
+
+def _is_annotated(record_id: str) -> bool:
+    marks = load_record(record_id).annotations
+    return marks is not None and len(marks.beats()) > 0
+
+
+def _beats_file(path: Path) -> Path:
+    return path.with_name(Path(path.name.removesuffix(".gz")).stem + _BEATS_SUFFIX)
+
+
+def _stamp(path: Path) -> tuple[tuple[int, int], ...]:
+    """Changes when the file does, or another file of its record."""
+    files = [path, *(file for suffix in (".dat", ".atr") if (file := path.with_suffix(suffix)).is_file())]
+    return tuple((file.stat().st_mtime_ns, file.stat().st_size) for file in files)
+
+
+@lru_cache(maxsize=4)  # a panel reads its record at each update
+def _read_file(path: Path, fs_hz: float | None, channel: str | None, stamp: object) -> Recording:
+    from ecgbench.readers import read_ecg  # slow to import
+
+    return read_ecg(path, fs=fs_hz, channel=channel)
+
+
+def _without(recording: Recording, channel: str) -> Recording:
+    kept = [k for k, name in enumerate(recording.channels) if name != channel]
+    if not kept:
+        raise InputError(
+            f"{recording.name}: {channel} is its only ECG channel; name the others in `channels`"
+        )
+    channels, units = (tuple(each[k] for k in kept) for each in (recording.channels, recording.units))
+    return replace(recording, signals=recording.signals[kept], channels=channels, units=units)
+
+
+def _from_file(file: Path, recording: Recording) -> Annotations:
+    from ecgbench.readers.marks import read_marks
+
+    samples, symbols = read_marks(file, recording.fs)
+    if not len(samples) or samples[-1] >= recording.signals.shape[1]:
+        found = f"a beat at sample {samples[-1]}" if len(samples) else "no beats"
+        raise InputError(f"{file} has {found}, but {recording.name} has {recording.signals.shape[1]} samples")
+    return Annotations(recording.fs, samples / recording.fs, symbols, np.full(len(samples), ""))
+
+
+def _detected(recording: Recording) -> Annotations:
+    from ecgbench.beats.classifier import classify_beats
+    from ecgbench.qrs.table import detect_beats
+
+    beats = detect_beats(recording.signal, recording.fs)
+    if not len(beats):
+        raise InputError(
+            f"{recording.name}: no beats were found in {recording.channels[0]}; check the channel"
+        )
+    classes = classify_beats(recording.signal, recording.fs, beats)
+    return Annotations(recording.fs, beats / recording.fs, classes, np.full(len(beats), ""))
