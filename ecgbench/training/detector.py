@@ -26,6 +26,12 @@ TRAINING_RECORDS = (
     *(record for record in DS1 if record not in ("mitdb/118", "mitdb/119")),
     *(f"svdb/{name}" for name in SVDB if int(name) % 2 == 0),
 )
+# Half of the people of ludb and of wrist, chosen by number before any was scored. The others are held out.
+LUDB_TRAINING = tuple(f"ludb/{number}" for number in range(1, 200, 4))
+WRIST_TRAINING = (
+    *(f"wrist/s2_{name}" for name in ("high_resistance_bike", "low_resistance_bike", "walk")),
+    *(f"wrist/s5_{name}" for name in ("low_resistance_bike", "run")),
+)
 _NOISE_CHANNEL = 1
 
 _HIDDEN = {"glance": (56, 32), "context": (112, 48)}  # units in each network's hidden layers
