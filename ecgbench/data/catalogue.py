@@ -24,6 +24,19 @@ CTU = tuple(
     for electrode in (1, 2, 3)
     for activity in ("klud", "ruky", "chodza", "beh", "drepy")
 )
+WRIST = (
+    "s2_high_resistance_bike", "s2_low_resistance_bike", "s2_walk",
+    "s3_high_resistance_bike", "s3_low_resistance_bike", "s3_run", "s3_walk",
+    "s5_low_resistance_bike", "s5_run",
+    "s6_low_resistance_bike", "s6_run", "s6_walk",
+)  # fmt: skip
+VFDB = ("418", "420", "422", "424", "426", "428", "430", "605", "609", "611", "614")
+LUDB = tuple(str(number) for number in range(1, 200, 2))
+AFDB = (
+    "00735", "03665", "04015", "04043", "04048", "04126", "04746", "04908", "04936", "05091", "05121",
+    "05261", "06426", "06453", "06995", "07162", "07859", "07879", "07910", "08215", "08219", "08378",
+    "08405", "08434", "08455",
+)  # fmt: skip
 DSADS_ACTIVITIES = ("a01", "a10", "a12")
 MOTIONSENSE_TRIALS = ("sit_13", "std_14", "wlk_15", "jog_9", "jog_16")
 
@@ -48,10 +61,10 @@ def _wfdb(records: tuple[str, ...], suffixes: str = "hea dat atr") -> tuple[str,
     return tuple(f"{record}.{suffix}" for record in records for suffix in suffixes.split())
 
 
-def _physionet(slug: str) -> tuple[str, ...]:
+def _physionet(slug: str, version: str = "1.0.0") -> tuple[str, ...]:
     return (
-        f"https://physionet-open.s3.amazonaws.com/{slug}/1.0.0",
-        f"https://physionet.org/files/{slug}/1.0.0",
+        f"https://physionet-open.s3.amazonaws.com/{slug}/{version}",
+        f"https://physionet.org/files/{slug}/{version}",
     )
 
 
@@ -111,6 +124,27 @@ _SETS = (
         tuple(f"A_DeviceMotion_data/{t}/sub_{p}.csv" for t in MOTIONSENSE_TRIALS for p in range(1, 25)),
         ("https://github.com/mmalekzadeh/motion-sense/raw/261cb0d60611a049ab38127738e42cc510ed50f4/data",),
         "A_DeviceMotion_data.zip", "eaf07875127401b1dae0dc1d0f65048c557aa76c4deba683a5918be7f57a0174",
+    ),
+    DataSet(
+        "wrist", "Wrist PPG During Exercise: chest ECG and wrist motion of 4 people, in 12 records", _ODC,
+        "Jarchi & Casson 2017" + _PHYSIONET, 30, _wfdb(WRIST), _physionet("wrist"),
+        unzipped_as="wrist-ppg-during-exercise-1.0.0",
+    ),
+    DataSet(
+        "vfdb", "MIT-BIH Malignant Ventricular Ectopy: 11 records of 35 minutes with rhythm notes", _ODC,
+        "Greenwald 1986" + _PHYSIONET, 18, _wfdb(VFDB), _physionet("vfdb"),
+        unzipped_as="mit-bih-malignant-ventricular-ectopy-database-1.0.0",
+    ),
+    DataSet(
+        "ludb", "Lobachevsky University: 10 s of 12 leads from each of 100 people, with marked QRS", _ODC,
+        "Kalyakulina et al. 2020" + _PHYSIONET, 13,
+        _wfdb(tuple(f"data/{record}" for record in LUDB), "hea dat ii"), _physionet("ludb", "1.0.1"),
+        unzipped_as="lobachevsky-university-electrocardiography-database-1.0.1",
+    ),
+    DataSet(
+        "afdb", "MIT-BIH Atrial Fibrillation: beat times and rhythm notes of 25 records of 10 hours", _ODC,
+        "Moody & Mark 1983" + _PHYSIONET, 3, _wfdb(AFDB, "hea qrs atr"), _physionet("afdb"),
+        unzipped_as="mit-bih-atrial-fibrillation-database-1.0.0",
     ),
 )  # fmt: skip
 CATALOGUE = {data_set.name: data_set for data_set in _SETS}
