@@ -34,7 +34,7 @@ dependencies:
   - pip
   - pip:
       - build>=1.2
-      - edfio>=0.4
+      - edfio>=0.4.10
       - neurokit2>=0.2.10
       - papermill>=2.6
       - playwright>=1.45
