@@ -1,20 +1,19 @@
-"""Trained models on disk: plain arrays in an .npz, with their kind, format version and training note."""
+"""Trained models on disk: an .npz with their kind, format version and training note, and never a pickle."""
 
 import os
-import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ecgbench.errors import InputError, unknown
-from ecgbench.files import replacing
+from ecgbench.models import archive
+from ecgbench.models.trust import Trusted
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = archive.ARRAYS_VERSION
 _BUNDLED = Path(__file__).parent
 
 
@@ -28,19 +27,25 @@ class Model:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model under exactly this name."""
-        about = {"_kind": self.kind, "_format_version": FORMAT_VERSION, "_trained_on": self.trained_on}
-        contents: dict[str, Any] = {**self.arrays, **about}
-        with replacing(path) as partial, partial.open("wb") as file:
-            np.savez_compressed(file, **contents)
+        archive.write(path, self.kind, FORMAT_VERSION, self.trained_on, self.arrays)
 
 
-def load_model(kind: str, source: Model | str | os.PathLike[str] | None = None) -> Model:
+def load_model(
+    kind: str,
+    source: Model | str | os.PathLike[str] | None = None,
+    *,
+    features: Callable[..., Any] | Iterable[Callable[..., Any]] | None = None,
+    trusted: Trusted = (),
+) -> Model:
     """A model of this kind: the one given, the one in a file, or the bundled one.
 
     Parameters
     ----------
-    kind : 'detector', 'quality' or 'beats'.
-    source : a `Model`, or the path of one that `ecgbench train` saved. By default, the bundled one.
+    kind : 'detector', 'quality', 'beats' or 'activity'.
+    source : a `Model`, or the path of a saved one. By default, the bundled one.
+    features : your feature function, or the list of them, if the model was trained with any.
+    trusted : classes and functions, or their full names, that the file may hold beside scikit-learn's and
+        ecgbench's. Loading runs their code.
 
     Returns
     -------
@@ -49,7 +54,7 @@ def load_model(kind: str, source: Model | str | os.PathLike[str] | None = None) 
     Raises
     ------
     InputError
-        If the file is missing, damaged, of another kind or of a newer format.
+        If the file is missing, damaged, of another kind or of a newer format, or holds an untrusted type.
 
     Examples
     --------
@@ -60,10 +65,30 @@ def load_model(kind: str, source: Model | str | os.PathLike[str] | None = None) 
     Traceback (most recent call last):
     ecgbench.errors.InputError: that is a quality model; give one from 'ecgbench train beats'
     """
-    model = _bundled(kind) if source is None else source if isinstance(source, Model) else _read(Path(source))
+    path = None
+    if source is None or isinstance(source, Model):
+        model = source or _bundled(kind)
+    elif isinstance(source, str | os.PathLike):
+        model = _read(path := Path(source))
+    else:
+        what = (
+            "its .model"
+            if hasattr(source, "model")
+            else "the .model of a training, or the path of a saved one"
+        )
+        raise InputError(f"a {type(source).__name__} is not a {kind} model; give {what}")
     if model.kind != kind:
         raise InputError(f"that is a {model.kind} model; give one from 'ecgbench train {kind}'")
-    return model
+    if features is None and "_estimator" not in model.arrays:
+        return model
+
+    from ecgbench.models.trained import TrainedModel  # needs pandas, which plain arrays do without
+
+    if path and "_estimator" in model.arrays:
+        model = TrainedModel.unpack(model, path, trusted)
+    if not isinstance(model, TrainedModel):
+        raise InputError("this model was trained without a feature function of yours; leave out features")
+    return model if features is None else model.with_functions(features)
 
 
 def check_destination(out: str | os.PathLike[str], load: Callable[[Path], object]) -> None:
@@ -85,14 +110,7 @@ def _bundled(kind: str) -> Model:
 
 
 def _read(path: Path) -> Model:
-    try:
-        with path.open("rb") as file:
-            arrays = dict(np.load(file, allow_pickle=False))
-        kind, version, note = (arrays.pop(key).item() for key in ("_kind", "_format_version", "_trained_on"))
-    except OSError as error:
-        raise InputError(f"cannot open the model {path}: {error.strerror}") from error
-    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path} is not an ecgbench model, or is cut short; train it again") from error
-    if version > FORMAT_VERSION:
-        raise InputError(f"{path} has model format {version}, which is newer than this ecgbench; upgrade it")
+    kind, version, note, arrays = archive.read(path)
+    if version > FORMAT_VERSION and not {"_estimator", "_settings"} <= arrays.keys():
+        raise archive.newer_error(path, version)
     return Model(kind, arrays, note)
