@@ -1,6 +1,8 @@
 """A recording or a list of RR intervals, and the marks that come with a recording."""
 
+import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +12,14 @@ from ecgbench.errors import InputError
 # WFDB beat symbols by AAMI class, as bxb groups them. All other symbols are not beats.
 _SYMBOLS = {"N": "NLRB", "S": "AaJSejn", "V": "VEr", "F": "F", "Q": "Q/f?"}
 AAMI_CLASS = {symbol: name for name, symbols in _SYMBOLS.items() for symbol in symbols}
+
+
+class Marker(NamedTuple):
+    """A named stretch of a recording, in seconds from its start. A moment has NaN for its end."""
+
+    name: str
+    start_s: float
+    end_s: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +66,7 @@ class Recording:
     annotations : reference marks, where there are any.
     notes, warnings : what the reader chose, and what it doubts, in words.
     start_s : the first sample's time in seconds since 1970, if the file tells it.
+    markers : the file's own events and phases: EDF+ annotations, BIOPAC markers or FIT laps.
 
     Examples
     --------
@@ -76,6 +87,7 @@ class Recording:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     start_s: float | None = None
+    markers: tuple[Marker, ...] = ()
 
     def __post_init__(self) -> None:
         signals = np.atleast_2d(self.signals)
@@ -115,7 +127,7 @@ class Recording:
 
         Returns
         -------
-        A `Recording` that shares these samples, with the annotations that lie within it.
+        A `Recording` that shares these samples, with the annotations and markers that lie within it.
         """
         first, stop = max(round(start_s * self.fs), 0), max(round(end_s * self.fs), 0)
         marks = self.annotations
@@ -123,7 +135,9 @@ class Recording:
             marks = marks.where((marks.samples >= first) & (marks.samples < stop))
             marks = replace(marks, times_s=marks.times_s - first / self.fs)
         clock_s = None if self.start_s is None else self.start_s + first / self.fs
-        return replace(self, signals=self.signals[:, first:stop], annotations=marks, start_s=clock_s)
+        signals = self.signals[:, first:stop]
+        markers = markers_within(self.markers, first / self.fs, signals.shape[1] / self.fs)
+        return replace(self, signals=signals, annotations=marks, start_s=clock_s, markers=markers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +148,8 @@ class RRList:
     ----------
     times_s : the time of each beat.
     rr_ms : the intervals between them, one fewer; NaN across a gap.
-    name, notes, warnings, start_s : as in `Recording`.
+    name, notes, warnings, start_s, markers : as in `Recording`.
+    classes : the AAMI class of each beat, if the file gives them.
     """
 
     times_s: Floats
@@ -143,8 +158,20 @@ class RRList:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     start_s: float | None = None
+    markers: tuple[Marker, ...] = ()
+    classes: Strings | None = None
 
     @property
     def duration_s(self) -> float:
         """Seconds from the first beat to the last."""
         return float(self.times_s[-1])
+
+
+def markers_within(markers: tuple[Marker, ...], start_s: float, duration_s: float) -> tuple[Marker, ...]:
+    """The markers that touch a stretch, cut to it and timed from its start."""
+    moved = (Marker(each.name, each.start_s - start_s, each.end_s - start_s) for each in markers)
+    return tuple(
+        Marker(name, max(first_s, 0.0), duration_s if last_s > duration_s else last_s)
+        for name, first_s, last_s in moved
+        if first_s < duration_s and (first_s >= 0 or last_s > 0)
+    )
