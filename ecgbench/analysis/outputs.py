@@ -1,9 +1,11 @@
 """Writing an analysis: tables as CSV, the summary as JSON, and the beats as WFDB annotations."""
 
+import io
 import json
+import math
 import re
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, count
 from pathlib import Path
 from typing import Any
@@ -15,28 +17,39 @@ from ecgbench.analysis.result import Analysis
 from ecgbench.analysis.wording import printable
 from ecgbench.data.recording import Recording
 from ecgbench.data.wfdb_files import import_wfdb
-from ecgbench.files import replacing
+from ecgbench.files import FolderKind, checksum, inert, locked, replacing, set_aside, write_folder
 
 FORMAT_VERSION = 1
-_SUMMARY = "summary.json"
+_SUMMARY, _PDF = "summary.json", "report.pdf"
+_TABLE_START = b"file,fs_hz,"
+# How long version 0.1.0 could take from summary.json to the PDF, and from the last PDF to summary.csv.
+_WRITING_S, _GATHERING_S = 600, 1
 
 
 def output_folders(files: Sequence[Path], out: Path) -> list[Path]:
     """A folder under `out` for each file: its own from an earlier run, or one that no other file has."""
     folders, taken = [], set()
     for file in files:
-        stem = _safe(file.stem)
-        names = chain(
-            [stem, f"{_safe(file.resolve().parent.name)}-{stem}"], map(f"{stem}-{{}}".format, count(2))
-        )
-        name = next(each for each in names if each.casefold() not in taken and _is_free(out / each, file))
-        taken.add(name.casefold())
-        folders.append(out / name)
+        places = (each for each in _places(file, out) if each.name.casefold() not in taken)
+        folders.append(next(each for each in places if _is_free(each, file)))
+        taken.add(folders[-1].name.casefold())
     return folders
 
 
+def publish_analysis(
+    analysis: Analysis, file: Path, folder: Path, write_pdf: Callable[[Analysis, Path], object]
+) -> Path:
+    """Write the results of `file` whole. Gives `folder`, or the next name if another run has taken that."""
+    with tempfile.TemporaryDirectory(prefix="ecgbench-") as scratch:
+        write_analysis(analysis, file, Path(scratch))
+        write_pdf(analysis, Path(scratch, _PDF))
+        files = {path.name: path.read_bytes() for path in Path(scratch).iterdir()}
+    places = chain([folder], _places(file, folder.parent))
+    return write_folder(files, places, FolderKind(_SUMMARY, _unlisted), lambda each: _is_free(each, file))
+
+
 def write_analysis(analysis: Analysis, file: Path, folder: Path) -> None:
-    """Write all but the PDF for the analysis of `file`."""
+    """Write all but the PDF for the analysis of `file`, file by file. See `publish_analysis`."""
     with replacing(folder / _SUMMARY) as partial:
         about = {"format_version": FORMAT_VERSION, "file": str(file.resolve())}
         partial.write_text(json.dumps(about | analysis.summary, indent=1) + "\n", encoding="utf-8")
@@ -54,8 +67,48 @@ def write_analysis(analysis: Analysis, file: Path, folder: Path) -> None:
     _write_annotations(analysis, folder / f"{_safe(file.stem)}.qrs")
 
 
-def write_summaries(summaries: Iterable[Mapping[str, Any]], out: Path) -> None:
-    """Write a row a file, with a column for each class and kind of event, and lists joined into text."""
+def earlier_summaries(out: Path, began_s: float = math.inf) -> set[bytes]:
+    """Each summary table in `out` that is as a run left it before `began_s`. Ask before writing results."""
+    found = set()
+    for path in filter(Path.is_file, out.glob("summary*.csv")):
+        contents = path.read_bytes()
+        if b",checksum" in contents.partition(b"\n")[0]:
+            is_unchanged = _is_sealed(contents)
+        else:
+            ended_s = max((pdf.stat().st_mtime for pdf in out.glob(f"*/{_PDF}")), default=0)
+            is_unchanged = path.stat().st_mtime <= ended_s + _GATHERING_S
+        if is_unchanged and path.stat().st_mtime < began_s:
+            found.add(contents)
+    return found
+
+
+def write_summaries(
+    summaries: Iterable[Mapping[str, Any]], out: Path, earlier: Collection[bytes] | None = None
+) -> None:
+    """Write a row a file, in place of an `earlier` table. The rows of a run that ended meanwhile stay."""
+    table = _as_text(_csv(_summary_table(summaries)))
+    with locked(out):
+        earlier = earlier_summaries(out) if earlier is None else earlier
+        paths = (out / f"{name}.csv" for name in chain(["summary"], map("summary-{}".format, count(2))))
+        path = next(each for each in paths if not each.exists() or each.read_bytes().startswith(_TABLE_START))
+        if path.exists() and (found := path.read_bytes()) not in earlier:
+            if _is_sealed(found):
+                table = _joined(_as_text(found).drop(columns="checksum"), table)
+            else:
+                set_aside(path)
+        for left in out.glob(f".{path.name}.*.partial"):  # by a killed run
+            left.unlink()
+        write_csv(table.assign(checksum=checksum(_csv(table.assign(checksum="")))), path)
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table in which no text can act as a spreadsheet's formula."""
+    with replacing(path) as partial:
+        partial.write_bytes(_csv(table))
+
+
+def _summary_table(summaries: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
+    """A column for each class and kind of event, and lists joined into text."""
     rows = []
     for summary in summaries:
         row = {name: value for name, value in summary.items() if not isinstance(value, dict | list)}
@@ -63,25 +116,57 @@ def write_summaries(summaries: Iterable[Mapping[str, Any]], out: Path) -> None:
             row |= {f"{name}_{key}".replace(" ", "_"): n for key, n in (summary.get(name) or {}).items()}
         rows.append(row | {name: "; ".join(summary.get(name, ())) for name in ("warnings", "notes")})
     table = pd.DataFrame(rows).drop(columns=["name", "activities_pct"], errors="ignore")
+    return _tidied(table).convert_dtypes()
+
+
+def _tidied(table: pd.DataFrame) -> pd.DataFrame:
+    """With 0 for the events that an analysed file lacks, and the long texts last."""
     if len(counted := table.filter(regex="^events_").columns):
         table.loc[table["beats"].notna(), counted] = table[counted].fillna(0)
     last = [name for name in ("warnings", "error", "notes") if name in table]
-    paths = (out / f"{name}.csv" for name in chain(["summary"], map("summary-{}".format, count(2))))
-    path = next(each for each in paths if not each.exists() or each.read_bytes().startswith(b"file,fs_hz,"))
-    write_csv(table[[*table.columns.drop(last), *last]].convert_dtypes(), path)
+    return table[[*table.columns.drop(last), *last]]
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write a table in which no text can act as a spreadsheet's formula."""
+def _joined(theirs: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
+    """Two runs' rows. Of two for one folder, or for one file that failed, ours stays."""
+    both = pd.concat([theirs, ours], ignore_index=True).astype(object)
+    keys = both["folder"].fillna(both["file"]) if "folder" in both else both["file"]
+    return _tidied(both[~keys.duplicated(keep="last")].copy())
+
+
+def _is_sealed(contents: bytes) -> bool:
+    """Whether a table's last column is still the checksum of the rest."""
+    seal = contents.rstrip().rpartition(b",")[2]
+    return checksum(contents.replace(seal, b"")).encode() == seal
+
+
+def _as_text(contents: bytes) -> pd.DataFrame:
+    return pd.read_csv(io.BytesIO(contents), dtype=str, keep_default_na=False, na_values=[""])
+
+
+def _csv(table: pd.DataFrame) -> bytes:
     texts = table.select_dtypes(exclude=["number", "bool"]).columns
-    table = table.round(4).assign(**{name: table[name].map(_inert, na_action="ignore") for name in texts})
-    with replacing(path) as partial:
-        table.to_csv(partial, index=False, encoding="utf-8", lineterminator="\n")
+    table = table.round(4).assign(**{name: table[name].map(_harmless, na_action="ignore") for name in texts})
+    return table.rename(columns=_harmless).to_csv(index=False, lineterminator="\n").encode()
 
 
-def _inert(text: str) -> str:
-    text = text if text.isprintable() else printable(text)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+def _harmless(cell: object) -> object:
+    return inert(printable(cell) if isinstance(cell, str) and not cell.isprintable() else cell)
+
+
+def _places(file: Path, out: Path) -> Iterator[Path]:
+    stem = _safe(file.stem)
+    names = chain([stem, f"{_safe(file.resolve().parent.name)}-{stem}"], map(f"{stem}-{{}}".format, count(2)))
+    return (out / name for name in names)
+
+
+def _unlisted(folder: Path, summary: dict[str, Any]) -> tuple[list[str], float]:
+    """What version 0.1.0 wrote: the summary first, and the PDF last."""
+    tables = [f"{name}.csv" for name in ("beats", "windows", "events", "activities")]
+    ended_s = (folder / _SUMMARY).stat().st_mtime + _WRITING_S
+    if (folder / _PDF).is_file():
+        ended_s = min(ended_s, (folder / _PDF).stat().st_mtime)
+    return [*tables, f"{_safe(Path(summary['file']).stem)}.qrs", _PDF], ended_s
 
 
 def _safe(name: str) -> str:

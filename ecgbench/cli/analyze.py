@@ -4,6 +4,7 @@ import atexit
 import gc
 import json
 import sys
+import time
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -35,7 +36,8 @@ def analyze(
     # Sweeping the libraries' objects, as they load and again at exit, is a fifth of a short file's time.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
-    from ecgbench.analysis.outputs import output_folders, write_summaries
+    began_s = time.time()
+    from ecgbench.analysis.outputs import earlier_summaries, output_folders, write_summaries
     from ecgbench.parallel import configure, parallel_map
     from ecgbench.readers.records import record_stem
 
@@ -46,6 +48,7 @@ def analyze(
     place = Path.absolute if scheduler else Path  # a cluster's workers stand in another folder
     options = {"detector": detector} | {name: place(path) for name, path in paths.items() if path}
     folders = output_folders(files, place(out)) if out else [None] * len(files)
+    earlier = earlier_summaries(out, began_s) if out else ()
     tasks = list(zip(map(place, files), folders, strict=True))
     with configure(jobs, scheduler):
         work = partial(_one_file, fs, channel, options, len(files) > 1)
@@ -53,8 +56,8 @@ def analyze(
     summaries = [{"file": str(file)} | summary for file, summary in zip(files, found, strict=True)]
     _print(summaries, as_json)
     if out:
-        write_summaries(summaries, out)
-        print(f"Wrote {folders[0] if len(files) == 1 else out}", file=sys.stderr)
+        write_summaries(summaries, out, earlier)
+        print(f"Wrote {out / summaries[0]['folder'] if len(files) == 1 else out}", file=sys.stderr)
     if any("error" in summary for summary in summaries):
         raise typer.Exit(2)
 
@@ -81,7 +84,7 @@ def _one_file(
 ) -> dict[str, Any]:
     """A file's summary. Among many files, a failure is a summary with an `error`."""
     from ecgbench.analysis import analyze
-    from ecgbench.analysis.outputs import write_analysis
+    from ecgbench.analysis.outputs import publish_analysis
     from ecgbench.readers import read
 
     file, folder = task
@@ -90,8 +93,7 @@ def _one_file(
         if folder:
             from ecgbench.views.pdf import write_report
 
-            write_analysis(analysis, file, folder)
-            write_report(analysis, folder / "report.pdf")
+            folder = publish_analysis(analysis, file, folder, write_report)
     except Exception as error:
         if not carry_on:
             raise

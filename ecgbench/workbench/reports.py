@@ -1,13 +1,17 @@
 """The reports folder: whether it is ours to write, and replacing a report whole."""
 
-import shutil
+import json
 import tempfile
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from ecgbench.errors import InputError
+from ecgbench.files import FolderKind, write_folder
 from ecgbench.workbench import claims, findings
-from ecgbench.workbench.front_page import MARK, read_record
+from ecgbench.workbench.front_page import MARK
 
+_RECORD = "run.json"
 # How each file that gathers the reports starts.
 _OURS = {
     "README.md": MARK,
@@ -31,22 +35,22 @@ def check_writable(root: Path) -> None:
 
 
 def publish(files: dict[str, bytes], folder: Path) -> None:
-    """Put a new report in place of the old one. Files that a user added to the folder stay."""
-    new, old = folder.with_name(f".{folder.name}.new"), folder.with_name(f".{folder.name}.old")
-    if old.is_dir() and not folder.exists():  # a run was killed between the two renames
-        old.rename(folder)
-    for scratch in (new, old):
-        shutil.rmtree(scratch, ignore_errors=True)
-    if folder.is_dir():
-        record = read_record(folder)
-        pictures = [Path(figure["file"]).stem for figure in record.get("figures", ())]
-        formats = record.get("formats", ["png"])
-        made = {*record.get("tables", ()), *(f"{name}.{kind}" for name in pictures for kind in formats)}
-        shutil.copytree(folder, new, ignore=lambda place, _: made if Path(place) == folder else ())
-    new.mkdir(parents=True, exist_ok=True)
-    for name, contents in files.items():
-        (new / name).write_bytes(contents)
-    if folder.is_dir():
-        folder.rename(old)
-    new.rename(folder)
-    shutil.rmtree(old, ignore_errors=True)
+    """Put a new report in place of the old one. A user's files and edits in the folder stay."""
+    if any(name.endswith(".ipynb") for name in files):
+        files = {_RECORD: b"{}"} | files  # a failed run has no record of its own to list its files in
+    write_folder(files, [folder], FolderKind(_RECORD, _unlisted, _essence))
+
+
+def _unlisted(folder: Path, record: dict[str, Any]) -> tuple[list[str], float]:
+    pictures = [Path(figure["file"]).stem for figure in record.get("figures", ())]
+    names = [f"{name}.{kind}" for name in pictures for kind in record.get("formats", ["png"])]
+    names += [f"{record.get('notebook', folder.name)}.{kind}" for kind in ("ipynb", "html")]
+    return ["README.md", *record.get("tables", ()), *names], (folder / _RECORD).stat().st_mtime
+
+
+def _essence(name: str, contents: bytes) -> bytes:
+    """The executed notebook and its HTML copy hold times, which would change the record at every run."""
+    if name.endswith(".ipynb"):
+        with suppress(ValueError, KeyError, TypeError):
+            return json.dumps(["".join(cell["source"]) for cell in json.loads(contents)["cells"]]).encode()
+    return b"" if name.endswith(".html") else contents
