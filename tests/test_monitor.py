@@ -6,7 +6,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from datetime import datetime
 
@@ -20,6 +20,7 @@ from ecgbench.beats import gradl
 from ecgbench.data.recording import Recording
 from ecgbench.data.simulator import render, simulate
 from ecgbench.live import Beat, Context, Event, HeartRate, History, Hrv, Monitor, Notice, Replay, open_source
+from ecgbench.live.history import TABLES
 from ecgbench.live.monitor import SETTINGS
 from ecgbench.live.sources import Lines, descriptor_feed, serial_feed
 from ecgbench.views.monitor import Display
@@ -270,6 +271,37 @@ def test_a_killed_command_loses_at_most_the_last_second(tmp_path):
         next(e for e in map(json.loads, process.stdout) if e["event"] == "heart_rate" and e["time_s"] == 12)
         process.kill()
     assert History(path).query("heart_rate")["time_s"].max() >= 11
+
+
+@pytest.mark.skipif(os.name == "nt", reason="limits the size of files")
+def test_a_full_disk_is_loud_and_sets_the_exit_code(tmp_path):
+    path, program = (
+        tmp_path / "h.sqlite",
+        "import resource; from ecgbench.cli import main; import ecgbench.live; "
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (70_000, 70_000)); main()",
+    )
+    words = [sys.executable, "-c", program, "monitor", "-", "--fs", "250", "--json", "--history", str(path)]
+    done = subprocess.run(words, input=text(ECG.signal), capture_output=True)
+    *events, summary = map(json.loads, done.stdout.splitlines())
+    stored = sum(len(History(path).query(table)) for table in TABLES)
+    assert done.returncode == 2 and summary["beats"] == pytest.approx(len(ECG.reference), abs=1)
+    assert sum("cannot write to the history" in event.get("message", "") for event in events) == 1
+    assert b"cannot write to the history" in done.stderr
+    assert f"lacks {len(events) - 1 - stored} of this run's {len(events) - 1} events" in done.stderr.decode()
+
+
+@pytest.mark.parametrize("mended", [True, False])
+def test_events_wait_out_a_failure_of_the_history(mended, tmp_path):
+    history, monitor = History(tmp_path / "h.sqlite"), Monitor(FS)
+    beats, notices = heard(monitor, Beat), heard(monitor, Notice)
+    outcome = nullcontext() if mended else pytest.raises(InputError, match=r"lacks \d+ of")
+    with outcome, history.recording(monitor), closing(sqlite3.connect(history.path)) as other:
+        other.executescript("CREATE TRIGGER no BEFORE INSERT ON beat BEGIN SELECT RAISE(FAIL, 'full'); END")
+        monitor.push(ECG.signal[: 20 * FS])
+        if mended:
+            other.executescript("DROP TRIGGER no")
+    assert "cannot write to the history" in notices[0].message and len(beats) > 10
+    assert history.query("beat")["time_s"].tolist() == [beat.time_s for beat in beats if mended]
 
 
 def test_the_command_replays_a_file(cli, tmp_path):

@@ -41,7 +41,7 @@ def monitor(
     as_json: Annotated[bool, Option("--json", help="Print each event, then the summary, as JSON.")] = False,
 ) -> None:
     """Follow an ECG as it arrives: beats, heart rate, HRV and a stress index. Ctrl-C ends it."""
-    from ecgbench.live import Event, History, Monitor, open_source
+    from ecgbench.live import Event, History, Monitor, Notice, open_source
     from ecgbench.live.readout import summary_lines
 
     if duration is not None and not duration > 0:
@@ -56,15 +56,22 @@ def monitor(
     if as_json:
         live.listen(Event, lambda event: _say(live, _json(event.kind, vars(event))))
     status = None if as_json else _print_status(live)
-    with store.recording(live, stream.name, person) if store else nullcontext(), _stopping(live):
+
+    def warn(message: str) -> None:
+        print(f"{live.time_s:.1f} s: {message}", file=sys.stderr, flush=True)
+        if as_json:
+            _say(live, _json(Notice.kind, vars(Notice(live.time_s, use_case, app, message))))
+
+    # The summary is printed within the block, whose end raises an error if the history has lost events.
+    with store.recording(live, stream.name, person, warn) if store else nullcontext(), _stopping(live):
         summary = live.run(stream, duration, status)
-    if not summary["duration_s"]:
-        raise InputError(
-            f"{stream.name} gave no samples and {summary['bad_lines']} bad lines; send one number a line, "
-            "or pick a column with --channel (and check a serial port's --baud)"
-        )
-    words = "\n" * sys.stdout.isatty() + "\n".join(summary_lines(summary))
-    _say(live, _json("summary", summary) if as_json else words)
+        if not summary["duration_s"]:
+            raise InputError(
+                f"{stream.name} gave no samples and {summary['bad_lines']} bad lines; send one number a "
+                "line, or pick a column with --channel (and check a serial port's --baud)"
+            )
+        words = "\n" * sys.stdout.isatty() + "\n".join(summary_lines(summary))
+        _say(live, _json("summary", summary) if as_json else words)
 
 
 def _print_status(live: "Monitor") -> Callable[[], None]:

@@ -3,7 +3,7 @@
 import os
 import sqlite3
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from datetime import datetime
 from pathlib import Path
@@ -36,6 +36,7 @@ _SCHEMA = [
     f"PRAGMA user_version = {SCHEMA_VERSION}",
 ]
 _BASELINE_ROWS = 100_000
+_RETRY_S, _MOST_WAITING = 10, 100_000  # after a failed write; so many events are some six hours
 
 
 class History:
@@ -63,13 +64,23 @@ class History:
         self.path = Path(path)
 
     @contextmanager
-    def recording(self, monitor: Monitor, source: str = "", person: str = "") -> Iterator[None]:
+    def recording(
+        self,
+        monitor: Monitor,
+        source: str = "",
+        person: str = "",
+        warn: Callable[[str], object] | None = None,
+    ) -> Iterator[None]:
         """Store the monitor's events during the block. Each is committed at once, so a kill loses none.
+
+        Events that cannot be written, as on a full disk, wait in memory and are tried again. If any is not
+        stored by the end of the block, that raises `InputError`.
 
         Parameters
         ----------
         monitor : the one that runs within the block.
         source, person : names for this run's row in the table `run`.
+        warn : is told when writing starts to fail. By default the monitor sends a `Notice`.
         """
         began_s = time.time() - monitor.time_s
         with self._explained():
@@ -79,17 +90,13 @@ class History:
                 self._prepare(database)
                 row = (began_s, source, monitor.fs, person)
                 run = database.execute("INSERT INTO run VALUES (NULL, ?, ?, ?, ?)", row).lastrowid
-
-            def store(event: Event) -> None:
-                values = {"run": run, "unix_s": began_s + event.time_s, **vars(event)}
-                columns, slots = ", ".join(values), ", ".join("?" * len(values))
-                database.execute(f"INSERT INTO {event.kind} ({columns}) VALUES ({slots})", [*values.values()])
-
-            listener = monitor.listen(Event, store)
+            writer = _Writer(self.path, database, run, began_s, warn)
+            listener = monitor.listen(Event, writer.store)
             try:
                 yield
             finally:
                 monitor.remove(listener)
+                writer.finish()
 
     def query(
         self,
@@ -192,6 +199,60 @@ class History:
             raise InputError(
                 f"cannot use {self.path} as a history ({error}); name a history, or a new file to write"
             ) from error
+
+
+class _Writer:
+    """Stores one run's events, and keeps count of those that it cannot."""
+
+    def __init__(
+        self,
+        path: Path,
+        database: sqlite3.Connection,
+        run: int | None,
+        began_s: float,
+        warn: Callable[[str], object] | None,
+    ) -> None:
+        self._path, self._database, self._run, self._began_s, self._warn = path, database, run, began_s, warn
+        self._waiting: list[Event] = []
+        self._heard = self._stored = 0
+        self._retry_s, self._cause = 0.0, ""
+
+    def store(self, event: Event) -> None:
+        was_failing = bool(self._waiting)
+        self._heard += 1
+        if len(self._waiting) < _MOST_WAITING:
+            self._waiting.append(event)
+        if time.monotonic() >= self._retry_s:
+            self._write()
+        if self._waiting and not was_failing:
+            message = f"cannot write to the history {self._path} ({self._cause}); it will be tried again"
+            if not self._warn:
+                raise InputError(message)
+            self._warn(message)
+
+    def finish(self) -> None:
+        if self._waiting:
+            self._write()
+        if lost := self._heard - self._stored:
+            raise InputError(
+                f"the history {self._path} lacks {lost} of this run's {self._heard} events ({self._cause}); "
+                "check that its disk has room, and that no other program holds it"
+            )
+
+    def _write(self) -> None:
+        try:
+            with self._database:  # commits all, or none
+                self._database.execute("BEGIN IMMEDIATE")
+                for event in self._waiting:
+                    row = {"run": self._run, "unix_s": self._began_s + event.time_s, **vars(event)}
+                    columns, slots = ", ".join(row), ", ".join("?" * len(row))
+                    statement = f"INSERT INTO {event.kind} ({columns}) VALUES ({slots})"
+                    self._database.execute(statement, [*row.values()])
+        except (sqlite3.Error, UnicodeError) as error:
+            self._retry_s, self._cause = time.monotonic() + _RETRY_S, str(error)
+        else:
+            self._stored += len(self._waiting)
+            self._waiting.clear()
 
 
 def _unix_s(moment: datetime | float | None) -> float | None:
