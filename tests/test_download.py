@@ -2,10 +2,14 @@
 
 import hashlib
 import io
+import subprocess
+import sys
 import threading
+import time
 import zipfile
 from collections import Counter
 from dataclasses import replace
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -25,13 +29,23 @@ class Handler(BaseHTTPRequestHandler):
         fault = faults.pop() if faults else None
         if fault == "stall":
             self.server.closing.wait(5)
+        elif isinstance(fault, tuple):  # a status, and its Retry-After
+            self.send_response(fault[0])
+            if fault[1]:
+                self.send_header("Retry-After", fault[1])
+            self.end_headers()
         elif body is None or fault == "busy":
             self.send_error(503 if fault else 404)
         else:
             self.send_response(200)
             self.send_header("Content-Length", str(len(body)))
             self.end_headers()
-            self.wfile.write({"cut": body[: len(body) // 2], "corrupt": body[::-1]}.get(fault, body))
+            half, page = body[: len(body) // 2], b"<html>".ljust(len(body))
+            self.wfile.write(
+                {"cut": half, "hang": half, "corrupt": body[::-1], "page": page}.get(fault, body)
+            )
+            if fault == "hang":
+                self.server.closing.wait(30)
 
     def log_message(self, *_):
         pass
@@ -153,12 +167,64 @@ def test_a_mirror_needs_its_scheme(server, cli, monkeypatch):
     assert "starts with http" in cli("data", "fetch", "cudb")[2] and not server.asked
 
 
-def test_ctu_comes_file_by_file(server, monkeypatch):
+@pytest.fixture
+def ctu(server, monkeypatch):
+    """The server's path of each file of a ctu that has four."""
     names = CATALOGUE["ctu"].files[:4]
     monkeypatch.setitem(CATALOGUE, "ctu", replace(CATALOGUE["ctu"], files=names))
-    folder = pin(monkeypatch, "ctu", b"1;2" * 4)
-    server.files |= {folder + name: b"1;2\n" for name in names}
-    assert sorted(on_disk(download.fetch_set("ctu"))) == sorted(names)
+    folder = pin(monkeypatch, "ctu", b"1;22222" * 4)
+    server.files |= {folder + name: b"1;22222\n" for name in names}
+    return [folder + name for name in names]
+
+
+@pytest.mark.parametrize("fault", [None, "page", (429, None), (503, "soon")])
+def test_ctu_comes_file_by_file(fault, server, ctu):
+    server.faults[ctu[2]] = [fault]
+    assert sorted(on_disk(download.fetch_set("ctu"))) == sorted(CATALOGUE["ctu"].files)
+
+
+@pytest.mark.parametrize("as_date", [False, True])
+def test_retry_after_is_honoured_and_uses_up_no_attempt(as_date, server, ctu, cli, monkeypatch):
+    slept = []
+    monkeypatch.setattr(time, "sleep", slept.append)
+    server.faults[ctu[2]] = [(429, formatdate(time.time() + 100, usegmt=True) if as_date else "100")] * 4
+    code, _, err = cli("data", "fetch", "ctu")
+    assert code == 0 and "limits its rate; waiting" in err
+    assert slept[:4] == pytest.approx([100] * 4, abs=10)
+
+
+def test_a_long_rate_limit_costs_neither_the_files_so_far_nor_the_other_sets(server, ctu, cli, tmp_path):
+    server.faults[ctu[2]] = [(429, "3600")]
+    code, _, err = cli("data", "fetch", "ctu", "cudb")
+    assert code == 2 and "HTTP 429" in err and "3600 s" in err
+    assert is_present("cudb") and not location("ctu").exists() and server.asked[ctu[2]] == 1
+    assert cli("data", "fetch", "ctu")[0] == 0
+    assert [server.asked[path] for path in ctu] == [1, 1, 2, 1]
+    assert sorted(path.name for path in (tmp_path / "data").iterdir()) == ["ctu", "cudb"]
+
+
+def test_a_wrong_set_is_not_kept_for_the_next_attempt(server, ctu, cli):
+    server.faults[ctu[1]] = ["corrupt"]
+    assert "checksum" in cli("data", "fetch", "ctu")[2]
+    assert cli("data", "fetch", "ctu")[0] == 0
+
+
+def test_two_fetches_take_turns_and_clear_what_a_killed_one_left(server, tmp_path):
+    server.faults[CUDB + "cu17.dat"] = ["hang"]
+    command = [sys.executable, "-m", "ecgbench", "data", "fetch", "cudb"]
+    with subprocess.Popen(command) as killed:
+        while not list(tmp_path.rglob(".cu17.dat.*")) and killed.poll() is None:
+            time.sleep(0.02)
+        (tmp_path / "data" / ".cudb.a1_b2c3d").mkdir()  # as version 0.1.0 left them
+        waiting = threading.Thread(target=download.fetch_set, args=["cudb"])
+        waiting.start()
+        waiting.join(0.3)
+        was_waiting = waiting.is_alive()
+        killed.kill()
+    waiting.join()
+    assert was_waiting and server.asked[CUDB + "cu17.hea"] == 1
+    assert on_disk(location("cudb")) == CONTENTS
+    assert [path.name for path in (tmp_path / "data").iterdir()] == ["cudb"]
 
 
 def test_the_folder_from_physionets_own_zip_is_found(server, tmp_path):

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ecgbench.data.catalogue import CATALOGUE, data_root, is_present, lookup
+from ecgbench.data.catalogue import CATALOGUE, data_root, is_present
 
 
 def list_sets() -> None:
@@ -19,14 +19,6 @@ def fetch(
     names: Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="All by default.")] = None,
 ) -> None:
     """Download data sets from their publishers, or from $ECGBENCH_MIRROR."""
-    from ecgbench.data.download import fetch_set
-    from ecgbench.errors import InputError
+    from ecgbench.data.download import fetch_sets
 
-    failures = []
-    for data_set in [lookup(name) for name in names or CATALOGUE]:
-        try:
-            print(f"{data_set.name}: {fetch_set(data_set.name)}")
-        except InputError as error:  # one publisher being down need not stop the rest
-            failures.append(f"{data_set.name}: {error}")
-    if failures:
-        raise InputError(" ".join(failures))
+    fetch_sets(names or CATALOGUE)

@@ -5,6 +5,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from platformdirs import user_cache_path
+
 from ecgbench.errors import InputError, unknown
 
 
@@ -154,9 +156,7 @@ def data_root() -> Path:
     """$ECGBENCH_DATA, or else the user's cache."""
     if root := os.environ.get("ECGBENCH_DATA"):
         return Path(root).expanduser().resolve()
-    import pooch  # slow to import
-
-    return Path(pooch.os_cache("ecgbench"))
+    return user_cache_path("ecgbench")
 
 
 def lookup(name: str) -> DataSet:
