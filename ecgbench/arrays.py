@@ -1,6 +1,7 @@
 """Array types, and the checks and small operations that every method shares."""
 
 from fractions import Fraction
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -85,13 +86,21 @@ def bridge_in_place(samples: Floats, gaps: Ints) -> None:
 
 def band_pass(signal: ArrayLike, fs: float, low_hz: float, high_hz: float, order: int = 2) -> Floats:
     """Zero-phase Butterworth band-pass along the last axis. The upper edge stays under Nyquist."""
-    from scipy.signal import butter, sosfiltfilt  # slow to import
+    from scipy.signal import sosfiltfilt  # slow to import
 
     samples = np.asarray(signal, dtype=float)
     if samples.shape[-1] < 2:
         return np.zeros_like(samples)
-    sos = butter(order, [low_hz, min(high_hz, 0.45 * fs)], "bandpass", fs=fs, output="sos")
+    sos = _butterworth(float(fs), float(low_hz), float(high_hz), order)
     return sosfiltfilt(sos, samples, padlen=min(samples.shape[-1] - 1, round(fs / low_hz)))
+
+
+@lru_cache
+def _butterworth(fs: float, low_hz: float, high_hz: float, order: int) -> Floats:
+    """Designing the filter takes as long as passing half a minute through it."""
+    from scipy.signal import butter
+
+    return butter(order, [low_hz, min(high_hz, 0.45 * fs)], "bandpass", fs=fs, output="sos")
 
 
 def resample(signal: ArrayLike, fs: float, new_fs: float) -> Floats:

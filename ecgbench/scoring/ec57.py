@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 from numpy.typing import ArrayLike
 
 from ecgbench.arrays import Bools, Ints, Strings
@@ -33,11 +34,9 @@ def match_beats(reference: Annotations, marks: ArrayLike, start_s: float = LEARN
         raise InputError("the marks must be one list of samples, in time order")
     scored = np.flatnonzero(~_in_flutter(reference, beats))
     window, start = int(WINDOW_S * reference.fs + 0.5), round(start_s * reference.fs)
-    pairs, missed, extra = _walk(beats[scored].tolist(), test.tolist(), window, start)
-    paired, extras = np.array(pairs, dtype=np.int64).reshape(-1, 2), np.array(extra, dtype=np.int64)
-    return Matching(
-        scored[paired[:, 0]], paired[:, 1], scored[missed], extras[~_in_flutter(reference, test[extras])]
-    )
+    partner, missed, extra = _walk(beats[scored], test, window, start)
+    paired, extras = partner >= 0, np.flatnonzero(extra & ~_in_flutter(reference, test))
+    return Matching(scored[paired], partner[paired], scored[missed], extras)
 
 
 def score_beats(
@@ -83,30 +82,33 @@ def _in_flutter(reference: Annotations, samples: Ints) -> Bools:
     return inside
 
 
-def _walk(
-    beats: list[int], marks: list[int], window: int, start: int
-) -> tuple[list[tuple[int, int]], list[int], list[int]]:
-    """Go through both lists in time order; gives the pairs, the missed beats and the extra marks."""
-    i, j = int(np.searchsorted(beats, start)), int(np.searchsorted(marks, start))
-    beats, marks = [*beats, _NEVER, _NEVER], [*marks, _NEVER, _NEVER]
-    pairs, missed, extra = [], [], []
+@njit(cache=True)
+def _walk(beats: Ints, marks: Ints, window: int, start: int) -> tuple[Ints, Bools, Bools]:
+    """Go through both lists in time order; gives each beat's mark or -1, the missed and the extra."""
+    i, j = np.searchsorted(beats, start), np.searchsorted(marks, start)
+    partner, missed, extra = (
+        np.full(len(beats), -1),
+        np.zeros(len(beats), np.bool_),
+        np.zeros(len(marks), np.bool_),
+    )
+    beats, marks = np.append(beats, np.full(2, _NEVER)), np.append(marks, np.full(2, _NEVER))
     first = beats[i]
     if j > 0 and first - marks[j - 1] <= window and first - marks[j - 1] < abs(first - marks[j]):
-        pairs.append((i, j - 1))  # a mark just before the start may match the first beat
+        partner[i] = j - 1  # a mark just before the start may match the first beat
         i += 1
     elif start and marks[j] - start <= window and abs(first - marks[j + 1]) < abs(first - marks[j]):
         j += 1  # it belongs to a beat before the start
     while min(beats[i], marks[j]) < _NEVER:
         mark_first = marks[j] < beats[i]
-        early, late = (marks[j : j + 2], beats[i : i + 2])[:: 1 if mark_first else -1]
+        early, late = (marks[j:], beats[i:]) if mark_first else (beats[i:], marks[j:])
         gap, rival = late[0] - early[0], abs(late[0] - early[1])
         if gap <= window and (gap < rival or abs(late[1] - early[1]) < rival):
-            pairs.append((i, j))
+            partner[i] = j
             i, j = i + 1, j + 1
         elif mark_first:
-            extra.append(j)
+            extra[j] = True
             j += 1
         else:
-            missed.append(i)
+            missed[i] = True
             i += 1
-    return pairs, missed, extra
+    return partner, missed, extra

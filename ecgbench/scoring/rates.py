@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgbench.arrays import Floats
+from ecgbench.arrays import Floats, Ints
 
 _RESAMPLES = 2000
 
@@ -39,15 +39,23 @@ def bootstrap(rows: ArrayLike, statistic: Callable[[Floats], Any] = np.mean, see
     table = np.asarray(rows, dtype=float)
     if len(table) < 2:
         return Estimate(float(statistic(table)) if len(table) else np.nan)
-    draws = np.random.default_rng(seed).integers(len(table), size=(_RESAMPLES, len(table)))
-    spread = np.array([statistic(table[draw]) for draw in draws])
-    spread = spread[np.isfinite(spread)]
-    low, high = np.percentile(spread, [2.5, 97.5]) if len(spread) else (np.nan, np.nan)
-    return Estimate(float(statistic(table)), float(low), float(high))
+    return _estimate(statistic(table), [statistic(table[draw]) for draw in _draws(len(table), seed)])
 
 
 def gross_percent(part: ArrayLike, whole: ArrayLike, seed: int = 0) -> Estimate:
     """The percentage over pooled counts, one pair a record or person, with its interval."""
-    return bootstrap(
-        np.column_stack([np.asarray(part), np.asarray(whole)]), lambda rows: percent(*rows.sum(0)), seed
-    )
+    counts = np.array([part, whole], dtype=float)
+    if (size := counts.shape[1]) < 2:
+        return Estimate(float(percent(*counts.sum(axis=1))))
+    return _estimate(percent(*counts.sum(axis=1)), percent(*counts[:, _draws(size, seed)].sum(axis=2)))
+
+
+def _draws(size: int, seed: int) -> Ints:
+    return np.random.default_rng(seed).integers(size, size=(_RESAMPLES, size))
+
+
+def _estimate(value: float, resampled: ArrayLike) -> Estimate:
+    spread = np.asarray(resampled, dtype=float)
+    spread = spread[np.isfinite(spread)]
+    low, high = np.percentile(spread, [2.5, 97.5]) if len(spread) else (np.nan, np.nan)
+    return Estimate(float(value), float(low), float(high))
