@@ -22,6 +22,7 @@ dependencies:
   - pillow>=10.1
   - pooch>=1.8
   - psutil>=5.9
+  - pyarrow>=16
   - pyserial>=3.5
   - pytest>=8.2
   - pyyaml>=6.0
@@ -33,11 +34,14 @@ dependencies:
   - tqdm>=4.66
   - pip
   - pip:
+      - bioread>=2025.5.2
       - build>=1.2
       - edfio>=0.4.10
+      - fitdecode>=0.11
       - neurokit2>=0.2.10
       - papermill>=2.6
       - playwright>=1.45
+      - skops>=0.16
       - sleepecg>=0.5.9
       - typer>=0.29
       - wfdb>=4.3.1
