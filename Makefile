@@ -31,4 +31,5 @@ $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'ecgbench needs Python 3.11 or later: try make PYTHON=python3.11')"
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --constraint constraints.txt --editable ".[benchmarks,cluster,peers,serial,dev]"
+	$(BIN)/ecgbench compile
 	touch $@

@@ -22,6 +22,7 @@ def _build() -> typer.Typer:
     for command in (analyze.analyze, score.score, monitor.monitor, benchmark.benchmark, workbench.init):
         app.command()(command)
     app.command(context_settings=lenient)(workbench.lab)
+    app.command("compile")(workbench.compile_loops)
 
     sets = typer.Typer(help="List and download the public data sets.")
     sets.command("list")(data.list_sets)
@@ -52,5 +53,7 @@ def main(words: list[str] | None = None) -> NoReturn:
         cause = f"{error.format_message()} See '{command} --help'."
     except (InputError, OSError) as error:
         cause = str(error)
+    except MemoryError:
+        cause = "there is not enough memory; take fewer channels or files at once, or split the recording"
     print("ecgbench:", " ".join(cause.splitlines()), file=sys.stderr)
     sys.exit(2)

@@ -52,3 +52,32 @@ def lab(options: Annotated[list[str] | None, typer.Argument(help="Passed on to J
             signal.signal(signal.SIGINT, signal.SIG_IGN)  # JupyterLab asks before it stops
             signal.signal(signal.SIGTERM, lambda *_: server.terminate())
     raise typer.Exit(server.returncode)
+
+
+def compile_loops() -> None:
+    """Compile the methods' loops now, so that their first use does not wait. `make` does this."""
+    from ecgbench.parallel import parallel_map
+
+    parallel_map(_use_once, ["analysis", "papers"], "compiling")
+
+
+def _use_once(part: str) -> None:
+    import numpy as np
+
+    import ecgbench
+    from ecgbench.data import simulate
+    from ecgbench.papers.lazaro2019.indices import preprocess, quality_indices
+    from ecgbench.qrs.table import DETECTORS
+    from ecgbench.scoring.ec57 import match_beats
+
+    made = simulate(130, 250, ventricular=0.05, noise_mv={"em": 0.05})
+    if part == "analysis":
+        for kind in (np.float64, np.float32):  # the public sets, and users' files
+            ecgbench.analyze(ecgbench.Recording(made.signals.astype(kind), made.fs))
+            ecgbench.signal_quality(made.signal.astype(kind), made.fs)
+        return
+    for method in (name for name in DETECTORS if name != "default"):
+        match_beats(made.reference, ecgbench.detect_beats(made.signal, made.fs, method))
+    ecgbench.live.Monitor(made.fs).run(ecgbench.live.Replay(made, speed=0), 40)
+    quality_indices(preprocess(made.signal, made.fs).reshape(13, -1))
+    ecgbench.activity.J48Classifier().fit(made.signals.T[:200], made.signal[:200] > 0).predict([[0.0]])
