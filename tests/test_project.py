@@ -7,13 +7,15 @@ import shlex
 import tomllib
 from pathlib import Path
 
+import papermill
 import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import ecgbench
-from ecgbench.workbench.claims import COLUMNS, read_claims, verdict
+from ecgbench.workbench.claims import COLUMNS, PAPERS, read_claims, verdict
+from ecgbench.workbench.default_run import fingerprint
 from ecgbench.workbench.notebooks import find_notebook, notebook_names
 from ecgbench.workbench.parameters import expand
 
@@ -27,7 +29,7 @@ LAYERS = [
     "_moved edits errors arrays files lazy parallel spline trees",
     "models data",
     "readers",
-    "qrs hrv quality beats activity scoring",
+    "qrs hrv quality beats rhythm activity scoring",
     "training",
     "analysis live",
     "workbench",
@@ -83,7 +85,29 @@ def test_a_notebook_is_clean_and_opens_at_the_committed_run(name):
     assert expand(notebook.parameters, notebook.committed_values()) == expand(notebook.parameters, {})
     record = json.loads((ROOT / "reports" / notebook.path.stem / "run.json").read_bytes())
     defaults = json.loads(json.dumps(expand(notebook.parameters, {"data": "real"})[""]))
-    assert record["parameters"] == defaults
+    assert record["parameters"] == defaults and not record["changed"]
+    assert [each["faults"] for each in record["figures"] if "faults" in each] == []
+
+
+@pytest.mark.parametrize("name", notebook_names())
+def test_a_notebook_knows_its_default_run_and_suits_plain_papermill(name, caplog):
+    notebook = find_notebook(name)
+    assert notebook.default_run == fingerprint(notebook.path), "see workbench/default_run.py"
+    assert list(papermill.inspect_notebook(str(notebook.path))) == list(notebook.parameters)
+    assert "out" in notebook.parameters and "Unable to parse" not in caplog.text
+    saved = yaml.safe_load((ROOT / "params" / f"{notebook.path.stem}.yaml").read_text(encoding="utf-8"))
+    assert set(saved) <= set(notebook.parameters)
+
+
+def test_each_paper_has_a_few_findings():
+    findings = read_claims(ROOT / "reports" / "findings.csv")
+    stated = [
+        row
+        for file in ROOT.glob("ecgbench/papers/*/published/findings.csv")
+        for row in read_claims(file)["finding"]
+    ]
+    assert sorted(findings["finding"]) == sorted(stated) and set(findings["paper"]) == set(PAPERS)
+    assert findings["paper"].value_counts().between(3, 8).all()
 
 
 def test_the_ledger_has_every_published_value_with_the_verdict_of_its_tolerance():
@@ -93,8 +117,10 @@ def test_the_ledger_has_every_published_value_with_the_verdict_of_its_tolerance(
     for file in ROOT.glob("ecgbench/papers/*/published/[0-9]*.csv"):
         for claim in read_claims(file).to_dict("records"):
             row = rows.pop((file.stem, claim["item"], claim["metric"]))
-            assert row["verdict"] == verdict(
-                claim["published"], claim["tolerance"], float(row["ours"] or "nan")
+            ours = (float(row[name] or "nan") for name in ("ours", "low", "high"))
+            expected = verdict(claim["published"], claim["tolerance"], *ours)
+            assert row["verdict"] == (
+                "inconclusive" if "Another reading flips it" in row["note"] else expected
             )
     assert not rows
 

@@ -33,6 +33,7 @@ class Notebook:
     parameters: dict[str, Parameter]
     needs: tuple[str, ...]  # data sets, or list parameters that name them
     default_run: Mapping[str, str] | None = None  # see default_run.py
+    unless: tuple[str, ...] = ()  # parameters that name a user's data, in place of the sets
 
     @property
     def name(self) -> str:
@@ -51,7 +52,9 @@ class Notebook:
         return self._usual_sets(values)
 
     def has_own_data(self, values: Mapping[str, Any]) -> bool:
-        """Whether `records` names a user's files, or records of another set than the notebook's."""
+        """Whether the values name a user's files, or records of another set than the notebook's."""
+        if any(values.get(name) for name in self.unless):
+            return True
         usual = self._usual_sets(values)
         entries = [each for each in values.get("records") or () if "-simulated/" not in each]
         return bool(self.default_run) and any(
@@ -108,8 +111,10 @@ def read_notebook(path: Path) -> Notebook:
     except (ValueError, KeyError, SyntaxError) as error:
         raise InputError(f"cannot read the parameters of {path.name}: {error}") from error
     needs = re.search(r"^# Needs: (.*)", source, re.MULTILINE)
-    sets = tuple(re.findall(r"\w+", needs[1])) if needs else ()
-    return Notebook(path, parameters, sets, contents.get("metadata", {}).get("ecgbench"))
+    sets, _, unless = (
+        tuple(re.findall(r"\w+", part)) for part in (needs[1] if needs else "").partition(" unless ")
+    )
+    return Notebook(path, parameters, sets, contents.get("metadata", {}).get("ecgbench"), unless)
 
 
 def parse_value(name: str, text: str) -> Any:

@@ -80,7 +80,7 @@ def _jobs(notebook: Notebook, given: Mapping[str, Any], sources: Mapping[str, st
         runs = expand(parameters, notebook.committed_values() | own)
         for values in runs.values():
             if notebook.has_own_data(values):
-                find_sources(values["records"])
+                find_sources(values.get("records") or ())
                 continue
             for name, value in values.items():
                 _check_records(parameters[name], value)

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -19,18 +19,9 @@ REFERENCE_CHANNEL, DETECTOR = "reference channel", "default detector"
 _BEATS_SUFFIX = ".beats.csv"
 # What lies beside recordings in a folder, and is none itself.
 _COMPANIONS = (
-    _BEATS_SUFFIX,
-    ".atr",
-    ".qrs",
-    ".xws",
-    ".json",
-    ".md",
-    ".pdf",
-    ".png",
-    ".yaml",
-    ".ipynb",
-    ".py",
-)
+    _BEATS_SUFFIX, ".motion.csv", ".layout", ".atr", ".qrs", ".xws", ".json",
+    ".md", ".pdf", ".png", ".yaml", ".ipynb", ".py",
+)  # fmt: skip
 _LISTINGS = ("readme", "license", "records", "annotators", "sha256sums")
 
 
@@ -58,21 +49,16 @@ class Source:
 
     @property
     def reference_from(self) -> str:
-        """Where its reference beats come from: the first that it has of the four origins below."""
-        if self.path is None:
-            return ANNOTATIONS if _is_annotated(self.name) else DETECTOR
-        if self.reference_channel:
-            return REFERENCE_CHANNEL
-        if _beats_file(self.path).is_file():
-            return BEATS_FILE
-        return ANNOTATIONS if self._read().annotations is not None and self._marked() else DETECTOR
+        """The origin of its reference beats: a reference channel, a beats file, annotations, the detector."""
+        return self._origin(self._read)
 
     def load(self) -> Recording:
         """The recording, with its reference beats as `.reference`.
 
         Beats from a reference channel or from the default detector have the classes of `classify_beats`.
         """
-        recording, origin = replace(self._read(), name=self.name), self.reference_from
+        recording = replace(self._read(), name=self.name)
+        origin = self._origin(lambda: recording)
         if origin == ANNOTATIONS:
             return recording
         if self.path and origin == BEATS_FILE:
@@ -83,8 +69,13 @@ class Source:
             return replace(_without(recording, standard.channels[0]), annotations=marks)
         return replace(recording, annotations=_detected(recording))
 
-    def _marked(self) -> bool:
-        return len(self._read().reference.beats()) > 0
+    def _origin(self, read: Callable[[], Recording]) -> str:
+        if self.path and self.reference_channel:
+            return REFERENCE_CHANNEL
+        if self.path and _beats_file(self.path).is_file():
+            return BEATS_FILE
+        marks = read().annotations
+        return ANNOTATIONS if marks is not None and len(marks.beats()) else DETECTOR
 
     def _read(self) -> Recording:
         if self.path is None:
@@ -182,19 +173,14 @@ def _header_of(file: Path) -> Path:
     return next((header for header in headers if header.is_file()), file)
 
 
-def _is_annotated(record_id: str) -> bool:
-    marks = load_record(record_id).annotations
-    return marks is not None and len(marks.beats()) > 0
-
-
 def _beats_file(path: Path) -> Path:
     return path.with_name(Path(path.name.removesuffix(".gz")).stem + _BEATS_SUFFIX)
 
 
 def _stamp(path: Path) -> tuple[tuple[int, int], ...]:
     """Changes when the file does, or another file of its record."""
-    files = [path, *(file for suffix in (".dat", ".atr") if (file := path.with_suffix(suffix)).is_file())]
-    return tuple((file.stat().st_mtime_ns, file.stat().st_size) for file in files)
+    files = [path, Path(f"{path}.layout"), path.with_suffix(".dat"), path.with_suffix(".atr")]
+    return tuple((file.stat().st_mtime_ns, file.stat().st_size) for file in files if file.is_file())
 
 
 @lru_cache(maxsize=4)  # a panel reads its record at each update
