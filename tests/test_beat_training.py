@@ -3,8 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
+from sklearn.tree import DecisionTreeClassifier
 
-from ecgbench import classify_beats
+from ecgbench import InputError, analyze, classify_beats
 from ecgbench.beats.classifier import tree_scores
 from ecgbench.data.recording import Annotations
 from ecgbench.data.sets import DS2
@@ -67,6 +71,21 @@ def test_bad_training_input(cli, tmp_path, monkeypatch, words, message):
     code, _, error = cli("train", "beats", *words)
     assert code == 2 and message in error
     assert not list(tmp_path.glob("*.npz"))
+
+
+def test_any_classifier_trains_saves_and_goes_into_analyze(tmp_path):
+    examples, other = [training.examples(person(seed)) for seed in range(2)], person(9)
+    marks, truth = other.reference.samples, other.reference.classes
+    for estimator in (make_pipeline(StandardScaler(), SVC()), DecisionTreeClassifier(random_state=0)):
+        model = training.fit(examples, "two people", estimator=estimator)
+        called = classify_beats(other.signal, FS, marks, model)
+        assert np.mean(called == truth) > 0.85
+        model.save(tmp_path / "mine.npz")
+        assert list(classify_beats(other.signal, FS, marks, tmp_path / "mine.npz")) == list(called)
+    found = analyze(other, beats_model=tmp_path / "mine.npz").beats["class"]
+    assert (found == "V").sum() == pytest.approx(np.sum(called == "V"), abs=2)
+    with pytest.raises(InputError, match="not a classifier"):
+        training.fit(examples, "two people", estimator=StandardScaler())
 
 
 def test_the_exported_trees_score_as_scikit_learn_does():

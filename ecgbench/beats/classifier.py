@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ecgbench.arrays import Floats, Ints, Strings, check_fs, check_signal, first_best
 from ecgbench.beats.dominant import stretches
-from ecgbench.beats.features import describe
+from ecgbench.beats.features import Columns, describe
 from ecgbench.errors import InputError
 from ecgbench.models import Model, load_model
 from ecgbench.parallel import one_blas_thread
@@ -35,7 +35,7 @@ def classify_beats(
     signal : one lead, in any unit and either polarity. Missing samples are NaN.
     fs : sampling rate in Hz.
     beats : sample indices, each anywhere on its QRS complex, such as those of `detect_beats`.
-    model : a file from ``ecgbench train beats``; by default the bundled model.
+    model : a file from ``ecgbench train beats``, or what `training.beats.fit` gives. By default, ours.
 
     Returns
     -------
@@ -61,14 +61,10 @@ def classify_beats(
     """
     samples, fs = check_signal(signal), check_fs(fs)
     marks, order = np.unique(_check_beats(beats, len(samples)), return_inverse=True)
-    arrays = load_model("beats", model).arrays
+    model = load_model("beats", model)
     classes = np.full(len(marks), "Q")
     for stretch in stretches(samples, fs, marks):
-        columns = describe(stretch)
-        if list(columns) != list(arrays.get("features", [])):
-            raise InputError("the beat model was made for other features; run 'ecgbench train beats' again")
-        scores = class_scores(np.array(list(columns.values()), dtype=np.float32).T[stretch.core], arrays)
-        classes[stretch.index[stretch.core]] = CLASSES[first_best(scores)]
+        classes[stretch.index[stretch.core]] = _calls(describe(stretch), model)[stretch.core]
     return classes[order]
 
 
@@ -95,6 +91,18 @@ def tree_scores(rows: Floats, arrays: Arrays) -> Floats:
     leaves = find_leaves(rows, roots.ravel(), arrays["feature"], value, arrays["children"])
     by_stage = value.take(leaves).reshape(*roots.shape, len(rows))
     return arrays["baseline"] + by_stage.sum(axis=0, dtype=float).T
+
+
+def _calls(columns: Columns, model: Model) -> Strings:
+    """The model's class for each beat."""
+    names, rows = list(columns), np.array(list(columns.values()), dtype=np.float32).T
+    if hasattr(model, "predict"):  # a `TrainedModel`, whose module is slow to import
+        import pandas as pd
+
+        return np.asarray(model.predict(pd.DataFrame(rows, columns=names)), dtype="U1")
+    if names != list(model.arrays.get("features", [])):
+        raise InputError("the beat model was made for other features; run 'ecgbench train beats' again")
+    return CLASSES[first_best(class_scores(rows, model.arrays))]
 
 
 def _v_log_odds(scores: Floats) -> Floats:

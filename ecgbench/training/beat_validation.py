@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -50,13 +51,18 @@ def label_beats(
 
 
 def cross_validate(
-    tables: Mapping[str, Examples], folds: int, seed: int = 0, load: Loader = load_record
+    tables: Mapping[str, Examples],
+    folds: int,
+    seed: int = 0,
+    load: Loader = load_record,
+    estimator: Any = None,
 ) -> pd.DataFrame:
     """`label_beats` of each record, in the column `HELD_OUT`, by a model fitted to the other folds."""
     labelled = []
     for fold in range(folds):
         held = list(tables)[fold::folds]
-        model = fit([table for record, table in tables.items() if record not in held], "other folds", seed)
+        others = [table for record, table in tables.items() if record not in held]
+        model = fit(others, "other folds", seed, estimator)
         labelled.append(label_beats(held, {HELD_OUT: model}, load))
     return pd.concat(labelled, ignore_index=True)
 

@@ -18,7 +18,9 @@ from ecgbench.data.recording import Annotations, Recording
 from ecgbench.data.sets import load_record
 from ecgbench.errors import InputError
 from ecgbench.models import Model
+from ecgbench.models.trained import TrainedModel
 from ecgbench.parallel import parallel_map
+from ecgbench.training import learners
 from ecgbench.training.augmentation import splicing
 from ecgbench.trees import LEAF
 
@@ -32,6 +34,7 @@ _KEPT_BEATS = 800  # of a class in a lead, which bounds memory; those kept carry
 _FEW_BEATS = 50  # of a class, under which the user is warned
 _ROUNDS, _AVERAGED_ROUNDS, _ROWS_A_ROUND = 24, 10, 30_000  # of the network
 _TREE_STAGES, _TREE_ROWS = 50, 80_000
+_ESTIMATOR_ROWS = 20_000  # few enough for a support vector machine
 
 
 class Examples(NamedTuple):
@@ -92,23 +95,34 @@ def census(tables: Mapping[str, Examples]) -> str:
     return words
 
 
-def fit(records: Sequence[Examples], trained_on: str, seed: int = 0) -> Model:
+def fit(records: Sequence[Examples], trained_on: str, seed: int = 0, estimator: Any = None) -> Model:
     """Train a beat model.
 
     Parameters
     ----------
     records : the values of `gather`, or the `examples` of each recording.
     trained_on : a few words on the data, which the model keeps.
-    seed : seeds the drawing of rows, and the learners.
+    seed : seeds the drawing of rows, and our learners.
+    estimator : any scikit-learn classifier or pipeline, in place of our learners. A copy is fitted to a
+        table of named features, with the classes N, S, V and F. It gets at most 20,000 beats, drawn so
+        that rare classes and people count. If its `fit` takes `groups`, those are the records.
 
     Returns
     -------
-    A model for `classify_beats`. Its `save` writes a file.
+    A model for `classify_beats` and `analyze`. Its `save` writes a file, without pickle.
     """
     if not any(record.counts["S"] + record.counts["V"] for record in records):
         raise InputError("the records to learn from have no beat annotated as S or V; add some that do")
     table = pd.concat([record.table for record in records])
     labels, weights = table.pop("label").to_numpy(int), table.pop("weight").to_numpy(float)
+    if estimator is not None:
+        learners.check_classifier(estimator)
+        people = np.repeat(np.arange(len(records)), [len(record.table) for record in records])
+        size = min(_ESTIMATOR_ROWS, len(table))
+        drawn = np.unique(np.random.default_rng(seed).choice(len(table), size, p=weights / weights.sum()))
+        rows = table.iloc[drawn].reset_index(drop=True)
+        fitted = learners.fit(estimator, rows, CLASSES[labels[drawn]], people[drawn])
+        return TrainedModel("beats", estimator=fitted, feature_names=tuple(table), trained_on=trained_on)
     arrays = fit_learners(table.to_numpy(np.float32), labels, weights, seed)
     return Model("beats", {**arrays, "features": table.columns.to_numpy(str)}, trained_on)
 
