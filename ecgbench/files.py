@@ -27,7 +27,6 @@ from ecgbench.errors import InputError
 Cell = TypeVar("Cell")
 
 _CHECKSUMS = "checksums"  # the record's key
-_SAME_MOMENT_S = 0.25  # files that were written or copied together
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2  # from Linux's headers; macOS's RENAME_SWAP is 2 as well
 
 
@@ -88,7 +87,7 @@ class FolderKind:
     ----------
     record : the name of its JSON file.
     unlisted : for a folder from before records had checksums, and its record: the names of the files that
-        we wrote, and the time at which the last was written. One that is newer has been edited.
+        we wrote, and a time by which all were written. One that is newer has been edited.
     essence : of a file's name and contents, the part in which a change is an edit.
     """
 
@@ -237,7 +236,7 @@ def _written(folder: Path, kind: FolderKind) -> dict[str, bool]:
 
     def is_unchanged(name: str) -> bool:
         if not listed:
-            return (folder / name).stat().st_mtime <= ended_s + _SAME_MOMENT_S
+            return (folder / name).stat().st_mtime <= ended_s
         if name == kind.record:
             return listed.get(name) == checksum(json.dumps(record).encode())
         return listed[name] == checksum(kind.essence(name, (folder / name).read_bytes()))

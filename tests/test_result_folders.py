@@ -65,8 +65,9 @@ def save(folder, contents):
 
 
 def backdate(folder):
+    then_s = time.time() - 1000
     for path in folder.rglob("*"):
-        os.utime(path, (time.time() - 1000,) * 2)
+        os.utime(path, (then_s, then_s))
 
 
 @pytest.fixture
@@ -201,9 +202,10 @@ def test_a_rerun_on_a_released_folder_drops_its_activities_and_keeps_edits(quick
     file, out = rr_list(tmp_path / "rr.txt", 800), tmp_path / "out"
     old = dict.fromkeys(["beats.csv", "events.csv", "activities.csv", "rr.qrs", "report.pdf"], b"old")
     save(out / "rr", old | {"summary.json": json.dumps({"file": str(file.resolve())}).encode()})
-    save(out, {"summary.csv": b"file,fs_hz,beats\nold,1,2\n"})
+    save(out, {"summary.csv": b"file,fs_hz,notes\nold,1,2\n"})
     backdate(out)
     save(out / "rr", {"beats.csv": b"edited", "edits.csv": b"mine"})
+    os.utime(out / "rr" / "beats.csv", ((out / "rr" / "report.pdf").stat().st_mtime + 0.05,) * 2)
     for _ in range(2):
         assert cli("analyze", file, "--out", out)[0] == 0
     found = on_disk(out)

@@ -23,7 +23,8 @@ FORMAT_VERSION = 1
 _SUMMARY, _PDF = "summary.json", "report.pdf"
 _TABLE_START = b"file,fs_hz,"
 # How long version 0.1.0 could take from summary.json to the PDF, and from the last PDF to summary.csv.
-_WRITING_S, _GATHERING_S = 600, 1
+_WRITING_S, _GATHERING_S = 600, 0.25
+_COPYING_S = 0.02  # in a copied folder the PDF need not be last
 
 
 def output_folders(files: Sequence[Path], out: Path) -> list[Path]:
@@ -72,7 +73,7 @@ def earlier_summaries(out: Path, began_s: float = math.inf) -> set[bytes]:
     found = set()
     for path in filter(Path.is_file, out.glob("summary*.csv")):
         contents = path.read_bytes()
-        if b",checksum" in contents.partition(b"\n")[0]:
+        if not contents.partition(b"\n")[0].endswith(b",notes"):  # as version 0.1.0's header does
             is_unchanged = _is_sealed(contents)
         else:
             ended_s = max((pdf.stat().st_mtime for pdf in out.glob(f"*/{_PDF}")), default=0)
@@ -165,7 +166,7 @@ def _unlisted(folder: Path, summary: dict[str, Any]) -> tuple[list[str], float]:
     tables = [f"{name}.csv" for name in ("beats", "windows", "events", "activities")]
     ended_s = (folder / _SUMMARY).stat().st_mtime + _WRITING_S
     if (folder / _PDF).is_file():
-        ended_s = min(ended_s, (folder / _PDF).stat().st_mtime)
+        ended_s = min(ended_s, (folder / _PDF).stat().st_mtime + _COPYING_S)
     return [*tables, f"{_safe(Path(summary['file']).stem)}.qrs", _PDF], ended_s
 
 

@@ -12,6 +12,7 @@ from ecgbench.workbench import claims, findings
 from ecgbench.workbench.front_page import MARK
 
 _RECORD = "run.json"
+_WRITING_S = 0.25  # how long after its record the rest of a report could be written
 # How each file that gathers the reports starts.
 _OURS = {
     "README.md": MARK,
@@ -45,7 +46,7 @@ def _unlisted(folder: Path, record: dict[str, Any]) -> tuple[list[str], float]:
     pictures = [Path(figure["file"]).stem for figure in record.get("figures", ())]
     names = [f"{name}.{kind}" for name in pictures for kind in record.get("formats", ["png"])]
     names += [f"{record.get('notebook', folder.name)}.{kind}" for kind in ("ipynb", "html")]
-    return ["README.md", *record.get("tables", ()), *names], (folder / _RECORD).stat().st_mtime
+    return ["README.md", *record.get("tables", ()), *names], (folder / _RECORD).stat().st_mtime + _WRITING_S
 
 
 def _essence(name: str, contents: bytes) -> bytes:
