@@ -93,7 +93,7 @@ def test_poincare_axes_are_the_spread_of_the_turned_plot():
 def test_the_kernels_agree_with_scipy():
     rr_ms = wandering(120)
     t = np.cumsum(rr_ms) / 1000 - rr_ms[0] / 1000
-    assert _spline(t, rr_ms, 300) == pytest.approx(
+    assert _spline(t, rr_ms, rr_ms, 300) == pytest.approx(
         CubicSpline(t, rr_ms - rr_ms[0], bc_type="natural")(np.arange(300) / 4)
     )
     frequency_hz, density = rr_spectrum(rr_ms, method="lomb")
@@ -117,7 +117,7 @@ def test_no_difference_spans_a_break():
 
 def test_the_spline_is_straight_across_a_break():
     rr_ms, t = np.array([800, 700, 900, 900, 700, 800.0]), np.array([0, 0.7, 1.6, 5, 5.7, 6.5])
-    assert _spline(t, rr_ms, 26)[7:20] == pytest.approx(100)
+    assert _spline(t, rr_ms, rr_ms, 26)[7:20] == pytest.approx(100)
 
 
 def test_rejected_beats_and_gaps_become_breaks():
@@ -178,7 +178,7 @@ def test_bad_settings_are_refused():
 
 def test_the_result_survives_json_and_pickle():
     found = hrv_metrics(two_tones())
-    assert json.loads(json.dumps(found)) == found
+    assert json.loads(json.dumps(found)) == pytest.approx(found, rel=0, abs=0, nan_ok=True)
     assert pickle.loads(pickle.dumps(found)).settings == json.loads(json.dumps(found.settings))
 
 
@@ -192,7 +192,10 @@ def test_a_sliding_window_is_the_metrics_of_its_intervals(method):
     for row, end_s in list(enumerate(windows.pop("end_s")))[::5]:
         inside = (whole.times_s <= end_s) & ~(whole.times_s - rr_ms / 1000 < end_s - 30)
         alone = hrv_metrics(Intervals(rr_ms[inside], whole.times_s[inside]), method=method, min_span_s=25)
-        assert {name: column[row] for name, column in windows.items()} == pytest.approx(alone, nan_ok=True)
+        short_term = {name: alone[name] for name in windows}
+        assert {name: column[row] for name, column in windows.items()} == pytest.approx(
+            short_term, nan_ok=True
+        )
 
 
 @pytest.mark.parametrize("count", [0, 400, 20_000])

@@ -3,7 +3,7 @@
 Both average Hann-tapered, half-overlapping segments, none of which crosses a long break.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +13,12 @@ from numpy.typing import ArrayLike
 from ecgbench.arrays import Floats, Ints
 from ecgbench.errors import InputError, unknown
 from ecgbench.hrv.intervals import Intervals, as_intervals
+from ecgbench.hrv.long_term import without_trend
 from ecgbench.spline import second_derivatives
 
 BANDS_HZ = {"lf": (0.04, 0.15), "hf": (0.15, 0.4), "tf": (0.0, 0.4)}
+VLF_BAND_HZ = (0.0033, 0.04)
+VLF_SPAN_S, VLF_SEGMENT_S = 300.0, 1200.0  # one cycle of that band's lower edge, and four
 METHODS = ("welch", "lomb")
 SEGMENT_S, RESAMPLE_HZ = 150.0, 4.0
 LONGEST_BREAK_S = 5.0  # a longer one ends the stretch
@@ -23,6 +26,9 @@ LEAST_COVERAGE = 0.7  # of a segment, by known intervals
 _TOP_HZ, _FEWEST_INTERVALS, _SEGMENTS_AT_ONCE = 0.5, 8, 1024
 _ZERO_PADDING = 1.5  # the FFT is at least this many times as long as the longest segment
 _BREAK_RATIO = 1.1  # an interval that ends this many of its lengths after the last one follows a break
+
+
+Bands = Mapping[str, tuple[float, float]]
 
 
 class Spectrum(NamedTuple):
@@ -37,6 +43,7 @@ class _Segments(NamedTuple):
 
     times_s: Floats
     rr_ms: Floats
+    values_ms: Floats  # what is transformed: the intervals, with or without their trend
     window: Ints
     first: Ints
     stop: Ints
@@ -56,53 +63,105 @@ def least_spans_s(min_span_s: float | None) -> tuple[float, float]:
     return float(min_span_s), float(min_span_s)
 
 
+def check_bands(bands: Bands | None) -> dict[str, tuple[float, float]]:
+    """The four bands in Hz: the Task Force's, but for those of `vlf`, `lf` and `hf` that are given."""
+    chosen = {"vlf": VLF_BAND_HZ, "lf": BANDS_HZ["lf"], "hf": BANDS_HZ["hf"]}
+    if bands is not None and not isinstance(bands, Mapping):
+        raise InputError(f"the bands are {bands!r}; give a mapping, such as {{'hf': (0.15, 1.0)}}")
+    for name, edges in (bands or {}).items():
+        if str(name).lower() not in chosen:
+            raise unknown("band", name, chosen)
+        try:
+            low, high = map(float, edges)
+        except (TypeError, ValueError):
+            low = high = np.nan
+        if not 0 <= low < high <= RESAMPLE_HZ / 2:
+            raise InputError(f"the {name} band is {edges!r}; give its low and high edge, from 0 to 2 Hz")
+        chosen[name.lower()] = low, high
+    return chosen | {"tf": (0.0, max(high for _, high in chosen.values()))}
+
+
 def rr_spectrum(
-    rr_ms: ArrayLike | Intervals, *, method: str = "welch", min_span_s: float | None = None
+    rr_ms: ArrayLike | Intervals,
+    *,
+    method: str = "welch",
+    min_span_s: float | None = None,
+    bands: Bands | None = None,
+    detrend: str | None = None,
 ) -> Spectrum:
-    """The spectrum whose band areas `hrv_metrics` reports for the same arguments."""
+    """The spectrum whose LF and HF areas `hrv_metrics` reports for the same arguments."""
     intervals = as_intervals(rr_ms)
-    segments = _cut(intervals, np.array([0]), np.array([len(intervals.rr_ms)]), method, min_span_s)
+    whole = np.array([0]), np.array([len(intervals.rr_ms)])
+    segments = _cut(intervals, without_trend(intervals, detrend), *whole, method, least_spans_s(min_span_s))
     if not len(segments.window):
         return Spectrum(np.empty(0), np.empty(0))
-    frequency_hz, weights = _frequencies_hz(segments), segments.lengths_s / segments.lengths_s.sum()
+    frequency_hz = _frequencies_hz(segments, max(_TOP_HZ, check_bands(bands)["tf"][1]))
+    weights = segments.lengths_s / segments.lengths_s.sum()
     parts = [weights[rows] @ density for rows, density in _densities(segments, frequency_hz, method)]
     return Spectrum(frequency_hz, np.sum(parts, axis=0))
 
 
 def band_powers(
-    intervals: Intervals, first: Ints, stop: Ints, method: str, min_span_s: float | None
+    intervals: Intervals,
+    first: Ints,
+    stop: Ints,
+    method: str,
+    min_span_s: float | None,
+    bands: Bands = BANDS_HZ,
+    values_ms: Floats | None = None,
 ) -> dict[str, Floats]:
-    """`lf_ms2`, `hf_ms2` and `tf_ms2` of each window `first[k]:stop[k]` of the intervals."""
-    segments = _cut(intervals, first, stop, method, min_span_s)
-    frequency_hz, lengths_s = _frequencies_hz(segments), segments.lengths_s
+    """`lf_ms2`, `hf_ms2` and `tf_ms2` of each window `first[k]:stop[k]` of the intervals or `values_ms`."""
+    values_ms = intervals.rr_ms if values_ms is None else values_ms
+    segments = _cut(intervals, values_ms, first, stop, method, least_spans_s(min_span_s))
+    return _powers(segments, {name: bands[name] for name in BANDS_HZ}, method, len(first))
+
+
+def vlf_power(intervals: Intervals, values_ms: Floats, method: str, band_hz: tuple[float, float]) -> float:
+    """The power of a whole series in the VLF band, which takes longer segments than the others."""
+    whole = np.array([0]), np.array([len(values_ms)])
+    segments = _cut(intervals, values_ms, *whole, method, (VLF_SPAN_S, VLF_SPAN_S), VLF_SEGMENT_S)
+    return _powers(segments, {"vlf": band_hz}, method, 1)["vlf_ms2"].item()
+
+
+def _powers(segments: _Segments, bands: Bands, method: str, windows: int) -> dict[str, Floats]:
+    frequency_hz = _frequencies_hz(segments, max(high for _, high in bands.values()))
     # Each bin counts for the part of its width that lies in the band.
-    edges_hz = np.append(0, frequency_hz + frequency_hz[1] / 2)
-    widths_hz = np.array([np.diff(edges_hz.clip(*band)) for band in BANDS_HZ.values()])
-    power = np.empty((len(BANDS_HZ), len(lengths_s)))
+    edges_hz, lengths_s = np.append(0, frequency_hz + frequency_hz[1] / 2), segments.lengths_s
+    widths_hz = np.array([np.diff(edges_hz.clip(*band)) for band in bands.values()])
+    power = np.empty((len(bands), len(lengths_s)))
     for rows, density in _densities(segments, frequency_hz, method):
         power[:, rows] = widths_hz @ density.T
-    power[np.ix_([name != "hf" for name in BANDS_HZ], segments.holds_lf == 0)] = np.nan
-    total_s = np.bincount(segments.window, lengths_s, len(first))
+    power[np.ix_([name != "hf" for name in bands], segments.holds_lf == 0)] = np.nan
+    total_s = np.bincount(segments.window, lengths_s, windows)
     total_s = np.where(total_s > 0, total_s, np.nan)
     return {
-        f"{name}_ms2": np.bincount(segments.window, lengths_s * row, len(first)) / total_s
-        for name, row in zip(BANDS_HZ, power, strict=True)
+        f"{name}_ms2": np.bincount(segments.window, lengths_s * row, windows) / total_s
+        for name, row in zip(bands, power, strict=True)
     }
 
 
-def _cut(intervals: Intervals, first: Ints, stop: Ints, method: str, min_span_s: float | None) -> _Segments:
+def _cut(
+    intervals: Intervals,
+    values_ms: Floats,
+    first: Ints,
+    stop: Ints,
+    method: str,
+    spans_s: tuple[float, float],
+    segment_s: float = SEGMENT_S,
+) -> _Segments:
     if method not in METHODS:
         raise unknown("spectral method", method, METHODS)
     known = np.flatnonzero(~np.isnan(intervals.rr_ms))
     times_s, rr_ms = intervals.times_s[known], intervals.rr_ms[known]
     first, stop = np.searchsorted(known, first), np.searchsorted(known, stop)
-    return _Segments(times_s, rr_ms, *_segment_table(times_s, rr_ms, first, stop, *least_spans_s(min_span_s)))
+    table = _segment_table(times_s, rr_ms, first, stop, *spans_s, segment_s)
+    return _Segments(times_s, rr_ms, values_ms[known], *table)
 
 
-def _frequencies_hz(segments: _Segments) -> Floats:
+def _frequencies_hz(segments: _Segments, top_hz: float) -> Floats:
     points = _ZERO_PADDING * RESAMPLE_HZ * segments.lengths_s.max(initial=30)
     step_hz = RESAMPLE_HZ / 2 ** np.ceil(np.log2(points))
-    return step_hz * np.arange(round(_TOP_HZ / step_hz) + 1)
+    return step_hz * np.arange(np.ceil(top_hz / step_hz) + 1)
 
 
 def _densities(segments: _Segments, frequency_hz: Floats, method: str) -> Iterator[tuple[slice, Floats]]:
@@ -114,11 +173,11 @@ def _densities(segments: _Segments, frequency_hz: Floats, method: str) -> Iterat
         first, stop = segments.first[rows], segments.stop[rows]
         per_beat = np.outer((elapsed_s[stop] - elapsed_s[first]) / (stop - first), frequency_hz)
         if method == "welch":
-            tapered = _resample(times_s, rr_ms, first, stop, round(RESAMPLE_HZ / step_hz))
+            tapered = _resample(times_s, rr_ms, segments.values_ms, first, stop, round(RESAMPLE_HZ / step_hz))
             bins = np.fft.rfft(tapered)[:, : len(frequency_hz)]
             density = (bins.real**2 + bins.imag**2) * np.interp(per_beat, *_SPLINE_CORRECTION)
         else:
-            density = _lomb_scargle(times_s, rr_ms, first, stop, step_hz, len(frequency_hz))
+            density = _lomb_scargle(times_s, segments.values_ms, first, stop, step_hz, len(frequency_hz))
         # Beats cannot carry anything faster than half their own rate: what lies above is its mirror image.
         yield rows, density * np.clip((0.5 - per_beat) / per_beat[:, 1:2] + 0.5, 0, 1)
 
@@ -136,7 +195,13 @@ _SPLINE_CORRECTION = _spline_correction()
 
 @njit(cache=True)
 def _segment_table(
-    times_s: Floats, rr_ms: Floats, first: Ints, stop: Ints, lf_span_s: float, hf_span_s: float
+    times_s: Floats,
+    rr_ms: Floats,
+    first: Ints,
+    stop: Ints,
+    lf_span_s: float,
+    hf_span_s: float,
+    segment_s: float,
 ) -> Ints:
     """Rows of window, first, stop and holds_lf. Stretches too short for LF serve only where all are."""
     found = [(0, 0, 0, 0)][:0]  # an empty list whose type Numba can infer
@@ -149,7 +214,7 @@ def _segment_table(
                     end == stop[window]
                     or times_s[end] - rr_ms[end] / 1000 - times_s[end - 1] > LONGEST_BREAK_S
                 ):
-                    for low, high in _overlapping(times_s[start:end], rr_ms[start:end], span_s):
+                    for low, high in _overlapping(times_s[start:end], rr_ms[start:end], span_s, segment_s):
                         found.append((window, start + low, start + high, holds_lf))
                     start = end
             if len(found) > before:
@@ -161,17 +226,17 @@ def _segment_table(
 
 
 @njit(cache=True)
-def _overlapping(times_s: Floats, rr_ms: Floats, span_s: float) -> list[tuple[int, int]]:
+def _overlapping(times_s: Floats, rr_ms: Floats, span_s: float, segment_s: float) -> list[tuple[int, int]]:
     """Ranges that cover one stretch evenly, or none if it is too short."""
     ranges, length_s = [(0, 0)][:0], times_s[-1] - times_s[0]
     # A recording of `span_s` also holds the first interval, and up to one more at each end.
     if length_s + 3 * rr_ms.mean() / 1000 < span_s:
         return ranges
-    spare_s = max(length_s - SEGMENT_S, 0.0)
-    steps = int(np.ceil(2 * spare_s / SEGMENT_S))
+    spare_s = max(length_s - segment_s, 0.0)
+    steps = int(np.ceil(2 * spare_s / segment_s))
     for step in range(steps + 1):
         start_s = times_s[0] + spare_s * step / max(steps, 1)
-        low, high = np.searchsorted(times_s, start_s), np.searchsorted(times_s, start_s + SEGMENT_S + 1e-6)
+        low, high = np.searchsorted(times_s, start_s), np.searchsorted(times_s, start_s + segment_s + 1e-6)
         known_s = rr_ms[low + 1 : high].sum() / 1000
         if high - low >= _FEWEST_INTERVALS and known_s >= LEAST_COVERAGE * (times_s[high - 1] - times_s[low]):
             ranges.append((low, high))
@@ -179,12 +244,14 @@ def _overlapping(times_s: Floats, rr_ms: Floats, span_s: float) -> list[tuple[in
 
 
 @njit(cache=True)
-def _resample(times_s: Floats, rr_ms: Floats, first: Ints, stop: Ints, size: int) -> Floats:
+def _resample(
+    times_s: Floats, rr_ms: Floats, values_ms: Floats, first: Ints, stop: Ints, size: int
+) -> Floats:
     """Each segment's spline on an even grid, tapered, and scaled so that |FFT|² is a density."""
     rows = np.zeros((len(first), size))
     for k in range(len(first)):
         t, rr = times_s[first[k] : stop[k]] - times_s[first[k]], rr_ms[first[k] : stop[k]]
-        even = _spline(t, rr, int(t[-1] * RESAMPLE_HZ) + 1)
+        even = _spline(t, rr, values_ms[first[k] : stop[k]], int(t[-1] * RESAMPLE_HZ) + 1)
         taper = np.sin(np.pi / RESAMPLE_HZ / t[-1] * np.arange(len(even))) ** 2
         level, scale = (taper * even).sum() / taper.sum(), np.sqrt(2 / RESAMPLE_HZ / (taper**2).sum())
         for i in range(len(even)):
@@ -193,12 +260,12 @@ def _resample(times_s: Floats, rr_ms: Floats, first: Ints, stop: Ints, size: int
 
 
 @njit(cache=True)
-def _spline(t: Floats, y: Floats, points: int) -> Floats:
-    """The natural cubic spline through the intervals `y`, less the first, at RESAMPLE_HZ.
+def _spline(t: Floats, rr_ms: Floats, y: Floats, points: int) -> Floats:
+    """The natural cubic spline through the values `y`, less the first, at RESAMPLE_HZ.
 
     It is straight across a break, where a cubic would swing wide and add power.
     """
-    broken = t[1:] - t[:-1] > _BREAK_RATIO * y[1:] / 1000
+    broken = t[1:] - t[:-1] > _BREAK_RATIO * rr_ms[1:] / 1000
     bend = second_derivatives(t, y, broken)
     even, i = np.empty(points), 0
     for point in range(points):
