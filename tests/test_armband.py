@@ -18,7 +18,7 @@ from sklearn.pipeline import make_pipeline
 from ecgbench import InputError, detect_beats
 from ecgbench.data.sets import load_record, record_ids
 from ecgbench.data.simulator import simulate
-from ecgbench.papers.lazaro2019 import classifier, heart_rate, indices
+from ecgbench.papers.lazaro2019 import classifier, heart_rate
 from ecgbench.papers.lazaro2019.composite import Recipe, wear
 from ecgbench.papers.lazaro2019.estimators import (
     ForwardWrapper,
@@ -28,7 +28,8 @@ from ecgbench.papers.lazaro2019.estimators import (
     paper_classifier,
 )
 from ecgbench.papers.lazaro2019.figures import LAYOUT, explore_quality, plot_strategies
-from ecgbench.papers.lazaro2019.indices import FS, INDICES, preprocess, quality_indices
+from ecgbench.quality import indices
+from ecgbench.quality.indices import FS, INDICES, preprocess, quality_indices
 from ecgbench.quality.segments import whole_segments
 from ecgbench.scoring.ec57 import score_beats
 from ecgbench.scoring.rates import detection_rates

@@ -1,10 +1,19 @@
 import numpy as np
+import pandas as pd
 import pytest
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC, LinearSVC
+from sklearn.tree import DecisionTreeClassifier
 
-from ecgbench import signal_quality
+from ecgbench import InputError, Recording, analyze, signal_quality
 from ecgbench.data.simulator import simulate
 from ecgbench.data.wfdb_files import import_wfdb
+from ecgbench.models import load_model
+from ecgbench.papers.lazaro2019 import INDICES, paper_classifier
 from ecgbench.readers.labels import Label, read_labels, write_labels
+from ecgbench.training.quality import train_quality
 from ecgbench.training.quality_labels import load_labelled
 
 FS = 250
@@ -116,3 +125,95 @@ def test_a_spreadsheets_csv_is_understood(tmp_path):
     assert read_labels(tmp_path / "labels.csv") == [
         Label(tmp_path.resolve() / "é.edf", 0.5, 10.5, "artifact")
     ]
+
+
+@pytest.fixture(scope="module")
+def labels_csv(folder):
+    (folder / "good.csv").write_text(HEADER + GOOD, encoding="utf-8")
+    return folder / "good.csv"
+
+
+def roughness(segment, fs):
+    return np.abs(np.diff(segment)).mean() / np.ptp(segment)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "features", "needs_function"),
+    [
+        (None, None, False),
+        (make_pipeline(StandardScaler(), SVC()), None, False),
+        (RandomForestClassifier(5, random_state=0), [roughness], True),
+        (make_pipeline(StandardScaler(), LinearSVC()), roughness, True),
+        (paper_classifier(), "paper", False),
+    ],
+    ids=["ours", "SVM", "forest, beside", "margins, in place", "the paper's"],
+)
+def test_whatever_is_trained_serves_as_an_object_and_as_a_file(
+    labels_csv, tmp_path, estimator, features, needs_function
+):
+    training, signal = train_quality(labels_csv, estimator=estimator, features=features), half_noisy(2)
+    assert training.validation.balanced_accuracy["all"] > 0.75 and len(training.held_out) == 16
+    quality = signal_quality(signal, FS, training.model)
+    assert list(quality >= 0.5) == [True] * 4 + [False] * 4
+    training.model.save(model := tmp_path / "model.npz")
+    if needs_function:
+        with pytest.raises(InputError, match="needs your feature function roughness"):
+            analyze(Recording(signal, FS), quality_model=model)
+        model = load_model("quality", model, features=features)
+    np.testing.assert_array_equal(signal_quality(signal, FS, model), quality)
+    np.testing.assert_allclose(analyze(Recording(signal, FS), quality_model=model).windows.quality, quality)
+
+
+def test_a_function_stands_in_place_of_our_features_and_a_list_beside_them(labels_csv):
+    def names(features):
+        return set(train_quality(labels_csv, estimator=SVC(), features=features).model.feature_names)
+
+    assert names(roughness) == {"roughness"}
+    assert names([roughness]) == names(None) | {"roughness"}
+    assert names(["paper", roughness]) == {*INDICES, "roughness"}
+
+
+def test_a_feature_that_alone_tells_the_classes_is_used():
+    rng, clean = np.random.default_rng(0), np.arange(60) % 2 == 0
+    signals = list(rng.normal(size=(60, 10 * FS)) + 5 * clean[:, None])  # our features ignore the level
+    segments = pd.DataFrame({"signal": signals, "fs": FS, "clean": clean, "person": np.arange(60) // 20})
+    tree = DecisionTreeClassifier(random_state=0)
+    without, beside = (
+        train_quality(segments, estimator=tree, features=features).validation.balanced_accuracy["all"]
+        for features in (None, [lambda segment, fs: segment.mean()])
+    )
+    assert without < 0.75 and beside == 1
+    with pytest.raises(InputError, match="the column level"):
+        train_quality(segments.assign(level=1.0 * clean))
+
+
+def test_no_feature_function_sees_a_flat_segment_or_a_gap(labels_csv):
+    segments, signal = load_labelled(labels_csv), half_noisy(2)
+    segments.at[5, "signal"] = np.zeros(10 * FS)
+    training = train_quality(segments, estimator=make_pipeline(StandardScaler(), SVC()), features=roughness)
+    assert training.held_out.p_clean[5] == 0
+    signal[: 10 * FS], signal[15 * FS] = 0, np.nan
+    flat, bridged = signal_quality(signal, FS, training.model)[:2]
+    assert flat == 0 and bridged > 0.5
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"features": lambda segment, fs: np.nan}, r"feature gives NaN.*a\.hea at 0 s"),
+        ({"features": "papers"}, "the nearest is 'paper'"),
+        ({"features": 3}, "give a function"),
+        ({"features": [lambda segment, fs: {"duration_s": 1}]}, "two features are named"),
+        ({"estimator": StandardScaler()}, "not a classifier"),
+    ],
+)
+def test_a_bad_learner_or_feature_is_named(labels_csv, settings, words):
+    with pytest.raises(InputError, match=words):
+        train_quality(labels_csv, **settings)
+
+
+def test_one_person_is_too_few_unless_blocks_of_time_will_do(labels_csv):
+    segments = load_labelled(labels_csv).assign(person="ana")
+    with pytest.raises(InputError, match="too few people"):
+        train_quality(segments)
+    assert "flatters" in train_quality(segments, estimator=SVC(), by_time=True).summary

@@ -28,7 +28,7 @@ def train_quality(
 ) -> None:
     """Train a model for signal_quality and analyze, and test it on people whom it has not seen."""
     from ecgbench.models import check_destination, load_model
-    from ecgbench.training import quality, quality_labels, quality_recipe
+    from ecgbench.training import quality, quality_recipe
 
     if labels is None and (fs is not None or channel is not None):
         raise InputError("--fs and --channel describe your own recordings; give their labels CSV too")
@@ -36,7 +36,7 @@ def train_quality(
     if labels is None:
         training = quality_recipe.rebuild(seed)
     else:
-        training = quality.train_own(quality_labels.load_labelled(labels, fs, channel), seed)
+        training = quality.train_quality(labels, fs=fs, channel=channel, by_time=True, seed=seed)
     training.model.save(out)
     print(training.validation.reset_index().to_string(index=False, float_format="{:.3f}".format, na_rep="-"))
     print(f"\n{training.summary}\nWrote {out}")

@@ -1,1 +1,1 @@
-"""Signal quality: cutting and screening `segments`, their `features`, and the `model` that scores them."""
+"""Signal quality: `segments`, our `features` and the paper's `indices`, and the `model` that scores them."""

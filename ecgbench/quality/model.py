@@ -1,7 +1,8 @@
 """`signal_quality`, a forest on features that carry over between devices, and the choice of channel by it."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ def signal_quality(signal: ArrayLike, fs: float, model: ModelSource = None) -> F
     ----------
     signal : one lead, in any unit and of either polarity. A missing sample is NaN.
     fs : sampling rate in Hz.
-    model : a file from ``ecgbench train quality``; the bundled model by default.
+    model : one from `train_quality`, or its file; the bundled model by default.
 
     Returns
     -------
@@ -49,7 +50,7 @@ def signal_quality(signal: ArrayLike, fs: float, model: ModelSource = None) -> F
 
 def span_quality(signal: NDArray[Any], fs: float, spans: Ints, model: ModelSource = None) -> Floats:
     """As `signal_quality`, for rows of start and stop samples, 2 to 20 s apart. Shorter ones score 0."""
-    forest, quality = load_model("quality", model).arrays, np.zeros(len(spans))
+    score, quality = _scorer(load_model("quality", model)), np.zeros(len(spans))
     starts, stops = np.asarray(spans, dtype=np.int64).reshape(-1, 2).T
     lengths = stops - starts
     for length in np.unique(lengths[lengths >= int(SHORTEST_S * fs)]):
@@ -58,7 +59,7 @@ def span_quality(signal: NDArray[Any], fs: float, spans: Ints, model: ModelSourc
             same_length, min(len(same_length) * length // _BATCH_SAMPLES + 1, len(same_length))
         ):
             segments = np.array([signal[start : start + length] for start in starts[batch]])
-            quality[batch] = vote(forest, measure(segments, fs))
+            quality[batch] = score(segments, fs)
     return quality
 
 
@@ -70,12 +71,22 @@ def best_channels(
     Unlike Lázaro et al., this keeps to the channel that is best overall unless another is clearly better
     or alone usable, because each change of lead moves the beat marks and alters the beats' shapes.
     """
-    quality = np.array([span_quality(signal, fs, spans, model) for signal in signals])
+    loaded = load_model("quality", model)
+    quality = np.array([span_quality(signal, fs, spans, loaded) for signal in signals])
     best_overall = first_best(quality.sum(axis=1))
     favoured = quality.copy()
     favoured[best_overall] += _SWITCH_MARGIN * (quality[best_overall] >= USABLE)
     chosen = first_best(favoured, axis=0)
     return chosen, quality[chosen, np.arange(len(chosen))]
+
+
+def _scorer(model: Model) -> Callable[[Floats, float], Floats]:
+    if not hasattr(model, "estimator"):
+        return lambda segments, fs: vote(model.arrays, measure(segments, fs))
+
+    from ecgbench.quality import learnt  # needs pandas, which the bundled forest does without
+
+    return partial(learnt.score, model)  # type: ignore[arg-type]
 
 
 def measure(segments: Floats, fs: float) -> dict[str, Floats]:

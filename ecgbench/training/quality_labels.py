@@ -1,4 +1,4 @@
-"""A user's recordings and labels CSV, as the table of segments that `train_own` takes."""
+"""A user's recordings and labels CSV, as the table of segments that `train_quality` takes."""
 
 import os
 from dataclasses import replace
@@ -11,7 +11,7 @@ import pandas as pd
 from ecgbench.arrays import Floats
 from ecgbench.data.recording import Recording
 from ecgbench.errors import InputError
-from ecgbench.quality.segments import SHORTEST_S, whole_segments
+from ecgbench.quality.segments import SEGMENT_S, SHORTEST_S, whole_segments
 from ecgbench.readers import read_ecg
 from ecgbench.readers.labels import LABELS, Label, read_labels
 from ecgbench.readers.records import record_stem
@@ -33,7 +33,7 @@ def load_labelled(
 
     Returns
     -------
-    A row a segment: `row` (in the CSV), `person`, `clean`, `fs` and `signal`.
+    A row a segment: `row` (in the CSV), `record`, `start_s`, `person`, `clean`, `fs` and `signal`.
     """
     labels = [replace(label, file=_one_name(label.file)) for label in read_labels(path)]
     labels.sort(key=lambda label: (label.file, label.start_s, -label.end_s))
@@ -65,10 +65,15 @@ def _from_file(
     name = (file.relative_to(folder) if file.is_relative_to(folder) else file).as_posix()
     person = next((label.person for label in labels if label.person), name)
     return [
-        {"row": label.row, "person": label.person or person, "clean": label.label == "clean"}
-        | {"fs": record.fs, "signal": signal}
+        {"row": label.row, "record": name, "start_s": label.start_s + SEGMENT_S * k}
+        | {
+            "person": label.person or person,
+            "clean": label.label == "clean",
+            "fs": record.fs,
+            "signal": signal,
+        }
         for label in _without_overlaps(labels)
-        for signal in _cut(label, record)
+        for k, signal in enumerate(_cut(label, record))
     ]
 
 

@@ -43,7 +43,6 @@ from ecgbench.papers.lazaro2019.heart_rate import (
     table_one,
     table_one_claims,
 )
-from ecgbench.papers.lazaro2019.indices import FS, INDICES, preprocess
 from ecgbench.papers.lazaro2019.transfer import (
     BUNDLED,
     PAPERS,
@@ -55,6 +54,7 @@ from ecgbench.papers.lazaro2019.transfer import (
     score,
     scorers,
 )
+from ecgbench.quality.indices import FS, INDICES, preprocess
 from ecgbench.quality.segments import whole_segments
 from ecgbench.training.augmentation.mixtures import mixtures
 from ecgbench.training.ctu import label, load_graded

@@ -14,8 +14,8 @@ from ecgbench.papers.lazaro2019.estimators import (
     linear_classifier,
     paper_classifier,
 )
-from ecgbench.papers.lazaro2019.indices import INDICES
 from ecgbench.parallel import parallel_map
+from ecgbench.quality.indices import INDICES
 from ecgbench.training.quality import in_batches, judge
 
 PAPERS_EIGHT = INDICES[1:]

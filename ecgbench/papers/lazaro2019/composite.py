@@ -10,7 +10,7 @@ from ecgbench.arrays import Floats, resample
 from ecgbench.data.noise import simulate_noise
 from ecgbench.data.sets import load_noise, load_record
 from ecgbench.errors import InputError
-from ecgbench.papers.lazaro2019.indices import FS, preprocess
+from ecgbench.quality.indices import FS, preprocess
 from ecgbench.training.augmentation.mixtures import TRAINED_NOISE_S
 
 PERIODS = ("non-bed", "bed")

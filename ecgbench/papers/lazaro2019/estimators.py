@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from ecgbench.arrays import TIE, Bools, Floats, Ints, first_best
 from ecgbench.errors import InputError
-from ecgbench.papers.lazaro2019.indices import INDICES, preprocess, quality_indices
+from ecgbench.quality.indices import INDICES, preprocess, quality_indices
 
 _MOST_ITERATIONS = 300  # of k-means, which settles long before
 _RIDGE = 1e-9  # keeps the discriminant defined where features repeat each other

@@ -11,7 +11,7 @@ from sklearn.metrics import roc_auc_score, roc_curve
 from ecgbench.arrays import TIE, Bools, Floats, Ints
 from ecgbench.papers.lazaro2019.classifier import PAPERS_EIGHT, Validation
 from ecgbench.papers.lazaro2019.heart_rate import choose_channels
-from ecgbench.papers.lazaro2019.indices import FS, INDICES, first_mode, preprocess
+from ecgbench.quality.indices import FS, INDICES, first_mode, preprocess
 from ecgbench.quality.model import USABLE
 from ecgbench.quality.segments import SEGMENT_S
 from ecgbench.training.quality import judge

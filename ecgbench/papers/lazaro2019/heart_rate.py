@@ -10,9 +10,9 @@ from ecgbench.arrays import Bools, Floats, Ints, first_best
 from ecgbench.errors import InputError
 from ecgbench.papers.lazaro2019.composite import PERIODS, Recipe, wear
 from ecgbench.papers.lazaro2019.estimators import KMeansSelection
-from ecgbench.papers.lazaro2019.indices import FS, preprocess, quality_indices
 from ecgbench.parallel import parallel_map
 from ecgbench.qrs import envelope, filter_bank, vfcdm
+from ecgbench.quality.indices import FS, preprocess, quality_indices
 from ecgbench.quality.model import USABLE, best_channels
 from ecgbench.quality.segments import whole_segments
 from ecgbench.scoring.ec57 import WINDOW_S

@@ -1,5 +1,7 @@
 """Lázaro et al.'s nine signal-quality indices, none of which needs the beats, and their filter."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from numba import njit
@@ -8,6 +10,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import entr
 
 from ecgbench.arrays import Floats, Ints, band_pass, bridge_gaps, check_fs, resample
+from ecgbench.errors import InputError
 from ecgbench.spline import second_derivatives
 
 FS = 250
@@ -15,27 +18,30 @@ INDICES = (
     "multiscale_entropy", "shannon_entropy", "power_ratio", "self_correlation",
     "imf_entropy", "imf_mean", "imf_variance", "skewness", "kurtosis",
 )  # fmt: skip
-_BAND_HZ = 3, 25  # the paper's filter
+BAND_HZ = 3, 25  # the paper's filter
 _QRS_LOW_HZ, _QRS_HIGH_HZ = 5, 20  # the band whose share of the power is `power_ratio`
 _SCALES, _TOLERANCE_SD = range(5, 11), 0.15  # of multiscale entropy
 _BINS = 16  # of Shannon entropy
 _SIFTS = 10  # fixed, since the mode's statistics change with the number
 
 
-def preprocess(signals: ArrayLike, fs: float) -> Floats:
+def preprocess(signals: ArrayLike, fs: float, band_hz: Sequence[float] = BAND_HZ) -> Floats:
     """The paper's filter, 3 to 25 Hz. Missing samples are bridged.
 
     Parameters
     ----------
     signals : one lead, or a row a lead, in any unit.
     fs : their sampling rate in Hz.
+    band_hz : the lower and upper edge.
 
     Returns
     -------
     The filtered signals at 250 Hz, in the same unit.
     """
+    if len(band_hz) != 2 or not 0 < band_hz[0] < min(band_hz[1], 0.45 * FS):
+        raise InputError(f"band_hz is {list(band_hz)}; give a lower and an upper edge, such as [3, 25]")
     bridged = np.apply_along_axis(bridge_gaps, -1, np.asarray(signals))
-    return band_pass(resample(bridged - bridged[..., :1], check_fs(fs), FS), FS, *_BAND_HZ)
+    return band_pass(resample(bridged - bridged[..., :1], check_fs(fs), FS), FS, band_hz[0], band_hz[1])
 
 
 def quality_indices(segments: Floats) -> pd.DataFrame:
