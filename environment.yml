@@ -10,7 +10,7 @@ dependencies:
   - hypothesis>=6.100
   - ipykernel>=7.0
   - ipywidgets>=8.1
-  - joblib>=1.4
+  - joblib>=1.5
   - jupyterlab>=4.5
   - matplotlib>=3.9
   - mypy>=1.11
@@ -20,7 +20,7 @@ dependencies:
   - openpyxl>=3.1
   - pandas>=2.2.3
   - pillow>=10.1
-  - pooch>=1.8
+  - platformdirs>=4.0
   - psutil>=5.9
   - pyarrow>=16
   - pyserial>=3.5

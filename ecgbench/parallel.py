@@ -59,10 +59,10 @@ def as_finished(function: Callable[[Item], Outcome], items: Iterable[Item]) -> I
         backend = {"backend": "dask", "client": client} if client else {}
         with parallel_config(n_jobs=-1 if client else _jobs(), **backend):
             work = portable(function) if client or effective_n_jobs(None) > 1 else function
-            parent = None if client else os.getpid()
-            tasks = (delayed(_numbered)(work, number, item, parent) for number, item in enumerate(items))
+            start = {} if client else {"initializer": _serve, "initargs": (os.getpid(),)}
+            tasks = (delayed(_numbered)(work, number, item) for number, item in enumerate(items))
             try:
-                yield from Parallel(return_as="generator_unordered")(tasks)
+                yield from Parallel(return_as="generator_unordered", **start)(tasks)
             except BrokenExecutor as error:
                 raise InputError("a worker process died, perhaps for lack of memory; try --jobs 1") from error
 
@@ -107,15 +107,10 @@ def _cluster(address: str | None) -> Iterator[Any]:
         yield client
 
 
-def _numbered(
-    function: Callable[[Item], Outcome], number: int, item: Item, parent: int | None
-) -> tuple[int, Outcome]:
-    if parent and parent != os.getpid():
-        _serve(parent)
+def _numbered(function: Callable[[Item], Outcome], number: int, item: Item) -> tuple[int, Outcome]:
     return number, function(item)
 
 
-@cache
 def _serve(parent: int) -> None:
     """Make this worker yield to its parent, and end with it even if that is killed."""
 

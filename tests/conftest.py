@@ -1,6 +1,13 @@
 import json
 import os
+import secrets
+import shutil
+import socket
+import subprocess
+import sys
 import tempfile
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -116,3 +123,67 @@ def workbench(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("ECGBENCH_DATA", str(tmp_path / "no-data"))
     return tmp_path
+
+
+PATIENCE_MS = 180_000  # a first run compiles
+# JupyterLab draws only the cells in view unless told otherwise, and asks the network for news.
+SETTINGS = {
+    "notebook-extension/tracker": '{"windowingMode": "none"}',
+    "apputils-extension/notification": '{"fetchNews": "false", "checkForUpdates": false}',
+}
+
+
+@pytest.fixture(scope="session")
+def lab(tmp_path_factory):
+    """`ecgbench lab` in a fresh workbench; gives its folder, and the address of a notebook by name."""
+    folder, token = tmp_path_factory.mktemp("workbench"), secrets.token_hex(8)
+    ecgbench = [sys.executable, "-m", "ecgbench"]
+    subprocess.run([*ecgbench, "init", folder], check=True)
+    for name, text in SETTINGS.items():
+        file = folder / "settings" / "@jupyterlab" / f"{name}.jupyterlab-settings"
+        file.parent.mkdir(parents=True)
+        file.write_text(text, encoding="utf-8")
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    options = ["--no-browser", "--ip=127.0.0.1", f"--port={port}", f"--IdentityProvider.token={token}"]
+    options += ["--allow-root", "--LabApp.expose_app_in_browser=True", "--LabApp.extension_manager=readonly"]
+    places = {"JUPYTERLAB_SETTINGS_DIR": folder / "settings", "JUPYTERLAB_WORKSPACES_DIR": folder / "spaces"}
+    with subprocess.Popen([*ecgbench, "lab", *options], cwd=folder, env=os.environ | places) as server:
+        while server.poll() is None:
+            with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+                break
+            time.sleep(0.2)
+        yield (
+            folder,
+            lambda name: f"http://127.0.0.1:{port}/lab/tree/notebooks/{name}.ipynb?reset&token={token}",
+        )
+        server.terminate()
+
+
+@pytest.fixture
+def page():
+    from playwright.sync_api import expect, sync_playwright
+
+    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    assert chromium, "install Chromium, or set CHROMIUM to a browser's path"
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium) as browser:
+        opened = browser.new_page(viewport={"width": 1400, "height": 1000})
+        opened.set_default_timeout(PATIENCE_MS)
+        expect.set_options(timeout=PATIENCE_MS)
+        yield opened
+
+
+@pytest.fixture
+def run_all(lab, page):
+    """Opens a notebook of the `lab` workbench by name, and starts Run All; gives the time of that."""
+
+    def run(name):
+        page.goto(lab[1](name))
+        page.get_by_text("| Idle").wait_for()
+        page.evaluate("void window.jupyterapp.commands.execute('notebook:run-all-cells')")
+        return time.monotonic()
+
+    yield run
+    errors = page.locator(".jp-OutputArea-output .ansi-red-fg").all_inner_texts()
+    page.evaluate("window.jupyterapp.serviceManager.sessions.shutdownAll()")
+    assert errors == []

@@ -37,6 +37,10 @@ def survivors(words, is_under_way):
     return lines
 
 
+def workers(command):
+    return [child for child in command.children() if "LokyProcess" in " ".join(child.cmdline())]
+
+
 def test_a_kernel_and_its_workers_end_with_reproduce(workbench):
     code = (
         "from ecgbench.parallel import parallel_map; import time; "
@@ -44,3 +48,10 @@ def test_a_kernel_and_its_workers_end_with_reproduce(workbench):
     )
     words = ["reproduce", "needy", "-p", "code", code, "--jobs", "2"]
     assert survivors(words, lambda _: (workbench / "one").exists() and (workbench / "two").exists()) == []
+
+
+def test_workers_that_have_no_task_yet_end_with_analyze(tmp_path):
+    files = [tmp_path / f"{name}.txt" for name in "ab"]
+    for file in files:
+        file.write_text("rr_ms\n" + "800\n820\n" * 40, encoding="utf-8")
+    assert survivors(["analyze", *files, "--jobs", "3"], lambda command: len(workers(command)) == 3) == []

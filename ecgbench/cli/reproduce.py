@@ -92,7 +92,7 @@ def _formats(listed: str | None) -> list[str]:
 
 def _offer_download(runs: list["Job"], fetch: bool) -> None:
     from ecgbench.data.catalogue import lookup, missing_error
-    from ecgbench.data.download import fetch_set
+    from ecgbench.data.download import fetch_sets
 
     wanting = [run for run in runs if fetch or run.data == "real" or run.has_own_data]
     missing = list(dict.fromkeys(name for run in wanting for name in run.missing_sets()))
@@ -100,5 +100,4 @@ def _offer_download(runs: list["Job"], fetch: bool) -> None:
     question = f"Download {', '.join(missing)} (about {size_mb} MB)?"
     if missing and not fetch and not (sys.stdin.isatty() and typer.confirm(question)):
         raise missing_error(missing)
-    for name in missing:
-        fetch_set(name)
+    fetch_sets(missing)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecgbench.files import inert
+
 
 def plain(value: Any) -> str:
     """A value as text that Markdown, HTML and MathJax leave alone; numbers to about four digits."""
@@ -27,18 +29,9 @@ def flat(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def inert(table: pd.DataFrame) -> pd.DataFrame:
+def without_formulas(table: pd.DataFrame) -> pd.DataFrame:
     """The table with an apostrophe before each text that a spreadsheet would run as a formula."""
-
-    def quoted(cell: Any) -> Any:
-        is_formula = (
-            isinstance(cell, str) and re.match(r"\s*[=+@-]", cell) and not re.fullmatch(r"[-+][\d.]*", cell)
-        )
-        return f"'{cell}" if is_formula else cell
-
-    return table.apply(lambda column: column.map(quoted) if column.dtype.kind == "O" else column).rename(
-        columns=quoted
-    )
+    return table.apply(lambda each: each.map(inert) if each.dtype.kind == "O" else each).rename(columns=inert)
 
 
 def table_text(table: pd.DataFrame) -> str:

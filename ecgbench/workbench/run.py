@@ -20,7 +20,7 @@ from ecgbench.workbench.claims import Ledger, Results
 from ecgbench.workbench.default_run import changed_parameters, edited_code
 from ecgbench.workbench.figures import layout_faults, save_figure, screen_png
 from ecgbench.workbench.findings import findings_text, judge
-from ecgbench.workbench.markdown import claims_text, flat, inert, table_text
+from ecgbench.workbench.markdown import claims_text, flat, table_text, without_formulas
 from ecgbench.workbench.notebooks import FIGURES, REPORT_FOLDER, find_notebook, parse_value
 from ecgbench.workbench.progress import follow_cells
 from ecgbench.workbench.sources import Source, describe_references, find_sources
@@ -179,7 +179,7 @@ class Run:
         table = flat(table)
         for folder in self._folders:
             with replacing(folder / f"{name}.csv") as partial:
-                inert(table).to_csv(partial, index=False, float_format="%.6g", lineterminator="\n")
+                without_formulas(table).to_csv(partial, index=False, float_format="%.6g", lineterminator="\n")
         if show:
             self.say(f"*{caption}*\n\n{table_text(table)}" if caption else table_text(table))
 

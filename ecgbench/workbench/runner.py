@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from ecgbench.errors import InputError
+from ecgbench.files import locked
 from ecgbench.parallel import JOBS, SCHEDULER, as_finished
 from ecgbench.workbench.claims import REPORT_COLUMNS, moved, read_claims
 from ecgbench.workbench.execute import Outcome, execute
@@ -29,11 +30,12 @@ def write_reports(jobs: list[Job], root: Path) -> bool:
             succeeded = False
             print(f"{job.title}: FAILED in {outcome.error} (see {folder})", file=sys.stderr, flush=True)
             continue
-        if job.label:
-            grids.setdefault(folder.parent, []).append(folder)
-            write_grid(sorted(grids[folder.parent]))
-        else:
-            write_front_page(folder.parent)
+        with locked(folder.parent):  # or of two runs at once, the slower could leave a stale page
+            if job.label:
+                grids.setdefault(folder.parent, []).append(folder)
+                write_grid(sorted(grids[folder.parent]))
+            else:
+                write_front_page(folder.parent)
         kind = "simulated" if job.simulated else "real"
         print(f"{job.title}: {kind} data, {outcome.seconds:.0f} s, {folder}", flush=True)
     return succeeded
