@@ -1,7 +1,6 @@
 """A workbench for wearable-ECG research.
 
-The names in ``__all__``, ``ecgbench.activity.J48Classifier`` and the names in ``ecgbench.live`` are
-public. Every other module is private: the notebooks show its steps, but it may change between releases.
+docs/reference.md says which names are public.
 """
 
 import sys
@@ -19,6 +18,8 @@ if TYPE_CHECKING:
     from ecgbench.qrs.table import detect_beats as detect_beats
     from ecgbench.quality.model import signal_quality as signal_quality
     from ecgbench.readers import read as read
+    from ecgbench.training.activity import train_activity as train_activity
+    from ecgbench.training.quality import train_quality as train_quality
 
 __version__ = "0.1.0"
 
@@ -34,6 +35,8 @@ _HOMES = {
     "hrv_metrics": "hrv.metrics",
     "read": "readers",
     "signal_quality": "quality.model",
+    "train_activity": "training.activity",
+    "train_quality": "training.quality",
 }
 __all__ = list(_HOMES)
 

@@ -55,6 +55,7 @@ def ledger(workbench):
     ("rise", "other", "expected"),
     [
         (Estimate(3, 2, 4), 2, "reproduced"),
+        (Estimate(3), 2, "reproduced"),
         (Estimate(3, 0, 4), 2, "inconclusive"),
         (Estimate(3, 2, 4), 0.5, "inconclusive"),
         (Estimate(0, -1, 0.5), 0.5, "differs"),

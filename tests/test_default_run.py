@@ -60,6 +60,7 @@ def shipped(workbench):
         ([METHOD.replace("*", "+"), METHOD, EXPERIMENT], []),
         ([METHOD.replace("*", "+"), EXPERIMENT], ["double"]),
         ([METHOD, "double = abs", EXPERIMENT], ["double"]),
+        ([METHOD, "parallel_map = map", EXPERIMENT], ["parallel_map"]),
         ([METHOD, "factor = 3", EXPERIMENT], ["factor"]),
         ([METHOD, "values.append(3)", EXPERIMENT], ["values"]),
         ([METHOD, EXPERIMENT.replace("(double,", "(abs,")], ["doubled"]),

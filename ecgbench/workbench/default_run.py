@@ -1,7 +1,7 @@
 """Whether a run is a notebook's default one. Only that run can say anything about a paper.
 
 A shipped notebook's metadata holds digests of its parameters, and of the statements that build and use its
-method: those in the cells tagged `method`, and those that bind what they read or what is computed with them.
+method: those in the cells tagged `method`, those that use these, and those that bind what either reads.
 A run compares these with what its kernel has executed. Comments and layout do not count.
 
 After changing a shipped notebook on purpose: python -m ecgbench.workbench.default_run NOTEBOOK...
@@ -41,8 +41,9 @@ def fingerprint(path: Path) -> dict[str, Any]:
         "".join(cell["source"]) for cell in cells if "method" in cell["metadata"].get("tags", ())
     )
     method_names = {name for each in method for name in _changed_by(each)}
-    results = {name for each in whole if _read_by(each) & method_names for name in _changed_by(each)}
-    inputs = {name for each in method for name in _read_by(each)} - set(notebook.parameters)
+    uses = [each for each in whole if _read_by(each) & method_names]
+    results = {name for each in uses for name in _changed_by(each)}
+    inputs = {name for each in method + uses for name in _read_by(each)} - set(notebook.parameters)
     values = {name: value for name, value in notebook.defaults().items() if notebook.parameters[name].matters}
     watched = (method_names | results | inputs | set(values)) - _SCRATCH_NAMES
     return {

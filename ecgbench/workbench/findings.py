@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecgbench.scoring.rates import Estimate
 from ecgbench.workbench.claims import (
     DIFFERS,
     INCONCLUSIVE,
@@ -54,7 +55,7 @@ def _stated(folder: Path) -> list[dict[Any, Any]]:
 
 def _outcome(stated: dict[str, str], claims: pd.DataFrame) -> dict[str, str]:
     found = next(each for each in _WORST_FIRST if (claims["verdict"] == each).any())
-    values = [_with_interval(*row) for row in claims[["ours", "low", "high"]].to_numpy(dtype=float)]
+    values = [_Number(*row) for row in claims[["ours", "low", "high"]].to_numpy(dtype=float)]
     try:
         ours = stated["ours"].format(*values)
     except IndexError:  # a run on other data may not give all of a finding's rows
@@ -69,20 +70,14 @@ def _outcome(stated: dict[str, str], claims: pd.DataFrame) -> dict[str, str]:
     }
 
 
-class _Number(str):
+class _Number(Estimate):
     """A value with its interval. In a sentence, `{0:%}` puts a unit after the value."""
 
     def __format__(self, unit: str) -> str:
-        value, _, interval = self.partition(" (")
-        return f"{value}{unit} ({interval}" if interval else f"{value}{unit}"
-
-
-def _with_interval(ours: float, low: float, high: float) -> _Number:
-    if np.isnan(ours):
-        return _Number("no value")
-    # Three digits, and one more where the interval would vanish in them.
-    digits = 4 if abs(ours) >= 100 or (low < high < low + abs(ours) / 200) else 3
-    value, first, last = (
-        f"{each:.{digits}g}" if abs(each) < 1e4 else f"{each:.0f}" for each in (ours, low, high)
-    )
-    return _Number(f"{value} ({first} to {last})" if low < high else value)
+        if np.isnan(self.value):
+            return "no value"
+        # Three digits, and one more where the interval would vanish in them.
+        size = abs(self.value)
+        digits = 4 if 0 < self.high - self.low < size / 200 else 3
+        value, low, high = (f"{each:.{digits}g}" if abs(each) < 999 else f"{each:.0f}" for each in self)
+        return f"{value}{unit} ({low} to {high})" if self.low < self.high else f"{value}{unit}"
