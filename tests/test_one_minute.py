@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,12 +12,16 @@ from ecgbench.data.recording import Recording
 from ecgbench.data.sets import load_record
 from ecgbench.data.simulator import render, simulate
 from ecgbench.papers.gelvez2020 import front_ends, tables
-from ecgbench.papers.gelvez2020.acquisition import ANALOGUE_HZ, PRESETS, acquire, analogue, preset
+from ecgbench.papers.gelvez2020.acquisition import ANALOGUE_HZ, PRESETS, acquire, analogue, preset, unseen_pct
 from ecgbench.papers.gelvez2020.figures import explore_minute
 from ecgbench.papers.gelvez2020.measurement import App, label, measure, play, quality_warning
 from ecgbench.papers.gelvez2020.pdf import save_measurement
 from ecgbench.papers.miao2015.agreement import agreement, fit_clock
 from ecgbench.papers.miao2015.sensor import compare
+from ecgbench.qrs import gelvez
+from ecgbench.workbench.claims import Ledger
+from ecgbench.workbench.findings import judge
+from ecgbench.workbench.notebooks import find_notebook
 
 IDEAL = front_ends.IDEAL
 
@@ -96,8 +101,9 @@ def test_fitting_recovers_a_known_stretch_and_start():
     assert tables.fit_stretch(made, mean_rr_ms) == pytest.approx(1.4, rel=0.002)
     times_s = np.cumsum(np.linspace(1.1, 0.6, 200))
     ramp = render(times_s, np.full(200, "N"), 171, 250)
-    wanted_ms = 1000 * np.diff(times_s[(times_s >= 70) & (times_s < 130)]).mean()
-    assert tables.fit_start(ramp, wanted_ms) == pytest.approx(70, abs=1)
+    slowed = play(ramp, 70, 1.3)
+    start_s, stretch = tables.fit_start_and_stretch(ramp, measure(slowed, slowed.reference.times_s))
+    assert start_s == pytest.approx(70, abs=4) and stretch == pytest.approx(1.3, rel=0.02)
 
 
 @pytest.mark.needs("svdb")
@@ -196,4 +202,51 @@ def test_rounding_does_not_pick_among_minutes_that_fit_equally(monkeypatch, seed
     times_s = np.arange(0.35, 120, 0.8)
     nudged_s = times_s * (1 + 1e-12 * np.random.default_rng(seed).uniform(-1, 1, len(times_s)))
     monkeypatch.setattr(tables, "default_beats", lambda recording: nudged_s)
-    assert tables.fit_start(Recording(np.zeros(120 * 250), 250), 763) == 0
+    assert tables.fit_start_and_stretch(None, tables.PUBLISHED.loc["cu17"])[0] == pytest.approx(0.15)
+
+
+def test_one_tall_beat_does_not_hide_the_next(minute):
+    signal, peak = minute.signal - np.median(minute.signal), minute.reference.samples[30]
+    signal[peak - 20 : peak + 20] *= 4
+    assert len(detect_beats(signal, minute.fs, "gelvez")) == len(minute.reference)
+
+
+def test_the_bluetooth_link_shows_nearly_every_sample():
+    assert 1 < unseen_pct(PRESETS["gelvez_bluetooth"]) < 5 and unseen_pct(PRESETS["miao_250"]) == 0
+
+
+def verdicts(claims, basis):
+    ledger = Ledger(find_notebook("08").path)
+    ledger.fill(claims, basis)
+    return judge(ledger).set_index("id")["verdict"]
+
+
+@pytest.mark.needs("nsrdb", "cudb", "svdb")
+def test_a_detector_that_loses_beats_fails_each_table():
+    def loses_beats(*arguments):
+        steps = gelvez.trace(*arguments)
+        return replace(steps, beats=np.delete(steps.beats, slice(3, None, 4)))
+
+    recordings = {case: load_record(name) for case, name in tables.RECORDS.items()}
+    plays = tables.playbacks(recordings)
+    intact, broken = (
+        tables.measure_cases(recordings, plays, app) for app in (App(), App(method=loses_beats))
+    )
+    assert verdicts(tables.table_claims(intact), "same")["cu17"] == "reproduced"
+    assert verdicts(tables.table_claims(broken), "same").tolist() == ["differs"] * 4
+
+
+def test_the_finding_on_t_waves_fails_for_a_detector_that_waits_them_out():
+    assert verdicts(tables.tall_t_claims(App()), "simulated")["t_wave"] != "differs"
+    assert verdicts(tables.tall_t_claims(App(qt_ms=500)), "simulated")["t_wave"] == "differs"
+
+
+def test_an_edited_step_changes_the_headline_on_a_users_file(run_notebook, tmp_path):
+    np.savetxt(tmp_path / "mine.txt", 2048 + 300 * simulate(40, 250, t_to_r=0.2).signal)
+    runs = [
+        run_notebook("08", edit, records=[str(tmp_path / "mine.txt")], fs_hz=250)["run"]
+        for edit in (None, {"/ 100": "/ 800"})
+    ]
+    intact, edited = (pd.read_csv(run.folder / "headline.csv", index_col=0) for run in runs)
+    assert intact.iloc[0, 0] < 15 and edited.iloc[0, 0] > 100
+    assert "detect" in runs[1].changes and "detect" not in runs[0].changes

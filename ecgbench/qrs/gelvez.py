@@ -1,18 +1,19 @@
-"""The threshold detector of Gelvez Rodriguez and Rocha Jaime."""
+"""The threshold detector of Gelvez Rodriguez and Rocha Jaime, a function a step."""
 
 from dataclasses import dataclass
 
 import numba
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
 from ecgbench.arrays import Bools, Floats, Ints, bridge_gaps, resample
 from ecgbench.errors import InputError
 
 RATE_HZ = 200.0
 THRESHOLD_PCT, QT_MS = 40.0, 300.0
-_MEAN_SAMPLES, _HEIGHT_SAMPLES = 200, 400
+_BEAT_SAMPLES, _HEIGHT_SAMPLES = 400, 2000
+_ROUNDING = 1e-7  # of the signal's level: a flat line must not cross its own mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +49,8 @@ def trace(signal: ArrayLike, fs: float, threshold_pct: float = THRESHOLD_PCT, qt
     Departures from the thesis, which gives neither number:
 
     - It does not say of what the percentage is taken. A share of the mean would hang on the ADC's
-      offset, so this is a share of the greatest rise above the mean in the last two seconds. The
-      default gave the best F1 on the first five minutes of DS1 without records 118 and 119.
+      offset, so this is a share of `r_height`. The F1 on the first five minutes of DS1, less records 118
+      and 119, is best at 35 to 40%.
     - The refractory time is the round figure under the shortest interval that the thesis reports.
     - The thesis waits for two beats before it measures. Here the first seconds set their own threshold.
 
@@ -62,22 +63,45 @@ def trace(signal: ArrayLike, fs: float, threshold_pct: float = THRESHOLD_PCT, qt
         raise InputError(
             f"threshold_pct is {threshold_pct} and qt_ms is {qt_ms}; give 0 to 100 percent and a time above 0"
         )
+    samples = sample(signal, fs)
+    mean = running_mean(samples)
+    threshold = mean + threshold_pct / 100 * r_height(samples, mean)
+    return Steps(samples, mean, threshold, count_beats(samples > threshold, qt_ms))
+
+
+def sample(signal: ArrayLike, fs: float) -> Floats:
+    """One lead at `fs` Hz as the app reads it: every 5 ms, with no filter. A missing sample stays NaN."""
     samples = resample(bridge_gaps(signal), fs, RATE_HZ)
     nearest = np.rint(np.arange(len(samples)) * fs / RATE_HZ).astype(np.int64)
-    present = np.isfinite(signal).take(nearest, mode="clip")
-    samples[~present] = np.nan
-    mean, threshold = np.full((2, len(samples)), np.nan)
-    if present.sum() >= _MEAN_SAMPLES:
-        mean[present], threshold[present] = _levels(samples[present], threshold_pct / 100)
-    return Steps(samples, mean, threshold, _spaced(samples > threshold, qt_ms / 1000 * RATE_HZ))
+    samples[~np.isfinite(signal).take(nearest, mode="clip")] = np.nan
+    return samples
 
 
-def _levels(samples: Floats, share: float) -> tuple[Floats, Floats]:
-    mean = _trailing(uniform_filter1d(samples, _MEAN_SAMPLES), _MEAN_SAMPLES)
-    span = min(_HEIGHT_SAMPLES, len(samples))
-    height = _trailing(maximum_filter1d(samples - mean, span), span)
-    rounding = 1e-9 * np.abs(samples).max()  # a flat line must not cross its own mean
-    return mean, mean + np.maximum(share * height, rounding)
+def running_mean(samples: Floats, size: int = 200) -> Floats:
+    """At each of `samples`, the mean of the last `size` that are not missing. NaN if there are fewer."""
+    mean, present = np.full(len(samples), np.nan), np.isfinite(samples)
+    if present.sum() >= size:
+        mean[present] = _trailing(uniform_filter1d(samples[present], size), size)
+    return mean
+
+
+def r_height(samples: Floats, mean: Floats) -> Floats:
+    """At each of `samples`, how far the R wave has lately stood above `mean`, in the signal's unit.
+
+    It is the median over 10 s of the greatest rise in 2 s, so that one tall beat does not hide the next.
+    """
+    height, present = np.full(len(samples), np.nan), np.isfinite(mean)
+    if count := int(present.sum()):
+        rise = (samples - mean)[present]
+        for smooth, size in ((maximum_filter1d, _BEAT_SAMPLES), (median_filter, _HEIGHT_SAMPLES)):
+            rise = _trailing(smooth(rise, min(size, count)), min(size, count))
+        height[present] = np.maximum(rise, _ROUNDING * np.abs(samples[present]).max())
+    return height
+
+
+def count_beats(above: Bools, qt_ms: float = QT_MS) -> Ints:
+    """The indices, at 200 Hz, of the samples that are `above` and over `qt_ms` after the last beat."""
+    return _spaced(above, qt_ms / 1000 * RATE_HZ)
 
 
 def _trailing(centred: Floats, size: int) -> Floats:

@@ -17,6 +17,8 @@ from ecgbench.data.catalogue import lookup
 from ecgbench.workbench.plan import Job
 
 _LOOK = ("out", "figures", "dpi", "width_in")
+# The sentence in which a notebook points to its report, which the report has no use for.
+_SELF_LINK = re.compile(r"(?:[A-Z][^.?!*\n]*\s)?\[[Tt]he\scommitted\sreport\]\([^)]*\)[^.]*\.[ \n]?")
 _LIBRARIES = "numpy scipy pandas numba scikit-learn matplotlib wfdb sleepecg papermill"
 
 
@@ -61,7 +63,7 @@ def export(executed: Any, job: Job, folder: Path) -> None:
 def _parts(cell: Any, folder: Path, figures: list[dict[str, Any]]) -> Iterator[str]:
     """A cell's prose or results as Markdown. Saves its figures, and adds them to `figures`."""
     if cell.cell_type == "markdown":  # a link to a notebook becomes one to its report
-        prose = re.sub(r"\]\((\d\w+)\.ipynb\)", r"](../\1/README.md)", cell.source)
+        prose = re.sub(r"\]\((\d\w+)\.ipynb\)", r"](../\1/README.md)", _SELF_LINK.sub("", cell.source))
         yield prose.replace("](../reports/", "](../").replace("](../docs/", "](../../docs/")
     for output in cell.get("outputs", ()):
         data = output.get("data", {})

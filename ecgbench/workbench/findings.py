@@ -60,10 +60,13 @@ def _outcome(stated: dict[str, str], claims: pd.DataFrame) -> dict[str, str]:
         ours = stated["ours"].format(*values)
     except IndexError:  # a run on other data may not give all of a finding's rows
         ours = ""
+    readings = dict.fromkeys(name for each in claims["flipped_by"] for name in each.split("; ") if name)
+    flipped = f"It flips with {' or '.join(readings)}." if readings and found == INCONCLUSIVE else ""
+    cause = stated.get("cause", "") if found in (DIFFERS, INCONCLUSIVE, NOT_TESTABLE) else ""
     return {
         "verdict": found,
         "ours": ours,
-        "cause": stated.get("cause", "") if found in (DIFFERS, INCONCLUSIVE, NOT_TESTABLE) else "",
+        "cause": cause or flipped,
         "basis": ", ".join(claims["basis"].unique()),
         "fitted": "; ".join(filter(None, claims["fitted"].unique())),
         "notebook": claims["notebook"].iloc[0],

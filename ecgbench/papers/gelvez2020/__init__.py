@@ -10,7 +10,7 @@ pdf           the app's PDF and CSV
 The detector is `ecgbench.qrs.gelvez`.
 """
 
-from ecgbench.papers.gelvez2020.acquisition import PRESETS, acquire, analogue
+from ecgbench.papers.gelvez2020.acquisition import PRESETS, acquire, analogue, unseen_pct
 from ecgbench.papers.gelvez2020.figures import (
     explore_minute,
     plot_cases,
@@ -36,6 +36,7 @@ from ecgbench.papers.gelvez2020.tables import (
     measure_cases,
     playbacks,
     table_claims,
+    tall_t_claims,
     tall_t_waves,
 )
 
@@ -66,5 +67,7 @@ __all__ = [
     "quality_warning",
     "save_measurement",
     "table_claims",
+    "tall_t_claims",
     "tall_t_waves",
+    "unseen_pct",
 ]

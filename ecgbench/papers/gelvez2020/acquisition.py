@@ -11,6 +11,7 @@ from ecgbench.data.recording import Recording
 from ecgbench.errors import InputError, unknown
 
 ANALOGUE_HZ = 4000.0  # stands in for continuous time
+_DELAY_HOLDS_S = 0.25  # assumed; a delay drawn for every sample would hide most samples behind the next
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Chain:
     fs : sampling rate in Hz. Nothing but the band guards against aliasing.
     noise_uv : RMS of the amplifier's noise, at its input.
     gain, range_v, bits : the amplified signal sits in the middle of the ADC's range, and clips at its ends.
-    jitter_ms : mean of the link's random delay, which is exponential. Samples stay in order.
+    jitter_ms : mean of the link's delay, which is exponential and changes four times a second.
     loss_pct : share of samples that never arrive.
     """
 
@@ -111,6 +112,14 @@ def acquire(voltage_mv: Floats, chain: Chain, seed: int = 0) -> Recording:
     return Recording(_received(digital, ticks_s, chain, rng), chain.fs, ("ECG",), ("mV",))
 
 
+def unseen_pct(chain: Chain, seed: int = 0) -> float:
+    """The share of a minute's samples that the app never reads, being lost or overtaken before its tick."""
+    ticks_s = np.arange(0, 60, 1 / chain.fs)
+    return 100 * (
+        1 - len(np.unique(_received(ticks_s, ticks_s, chain, np.random.default_rng(seed)))) / len(ticks_s)
+    )
+
+
 def _filtered(voltage_mv: Floats, chain: Chain) -> Floats:
     high_pass = butter(1, chain.low_hz, "highpass", fs=ANALOGUE_HZ, output="sos")
     sos = np.vstack([high_pass, butter(chain.high_order, chain.high_hz, fs=ANALOGUE_HZ, output="sos")])
@@ -126,7 +135,9 @@ def _quantised(sampled_mv: Floats, chain: Chain) -> Floats:
 
 def _received(samples: Floats, ticks_s: Floats, chain: Chain, rng: np.random.Generator) -> Floats:
     """At each tick the app reads the newest sample that has arrived, so a late or lost one leaves a step."""
-    arrivals_s = np.maximum.accumulate(ticks_s + rng.exponential(chain.jitter_ms / 1000, len(samples)))
+    spells = (ticks_s // _DELAY_HOLDS_S).astype(np.int64)
+    delays_s = rng.exponential(chain.jitter_ms / 1000, spells[-1] + 1)[spells]
+    arrivals_s = np.maximum.accumulate(ticks_s + delays_s)  # samples stay in order
     kept = rng.random(len(samples)) >= chain.loss_pct / 100
     kept[0] = True
     newest = np.searchsorted(arrivals_s[kept], ticks_s, side="right") - 1

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ecgbench.arrays import Floats
-from ecgbench.data.sets import load_record
+from ecgbench.data.recording import Recording
+from ecgbench.errors import InputError
 from ecgbench.hrv.intervals import beat_intervals
 from ecgbench.hrv.metrics import hrv_metrics
 from ecgbench.papers.gelvez2020.acquisition import Chain, acquire, analogue
@@ -17,6 +18,7 @@ from ecgbench.papers.gelvez2020.measurement import App, play
 from ecgbench.parallel import parallel_map
 from ecgbench.qrs.refine import beat_times
 from ecgbench.scoring.rates import Estimate, bootstrap
+from ecgbench.workbench.sources import Source
 
 SINUS_RECORDS = tuple(f"mitdb/{number}" for number in (100, 101, 103, 112, 113, 115, 117, 121, 122, 123))
 IDEAL = Chain(low_hz=0.05, high_hz=150, high_order=2, fs=1000, noise_uv=0, gain=100, range_v=3.3, bits=24)
@@ -34,7 +36,7 @@ STAGES: dict[str, tuple[Any, ...]] = {
     "jitter_ms": (1, 3, 10, 30),
     "loss_pct": (1, 3, 10, 30),
 }
-_EDGE_S = 1.0
+_EDGE_S, _FEWEST_BEATS = 1.0, 8
 
 
 def one_stage_at_a_time(base: Chain) -> dict[str, Chain]:
@@ -55,12 +57,14 @@ def one_stage_at_a_time(base: Chain) -> dict[str, Chain]:
     }
 
 
-def chain_errors(record_ids: Sequence[str], chains: Mapping[str, Chain], app: App, seed: int) -> pd.DataFrame:
+def chain_errors(
+    record_ids: Sequence[str | Source], chains: Mapping[str, Chain], app: App, seed: int
+) -> pd.DataFrame:
     """Absolute HRV errors in each record's first minute, against its reference beats before the chain.
 
     Parameters
     ----------
-    record_ids : records with reference beats.
+    record_ids : records with reference beats, by id or from `run.sources`.
     chains : front ends, by name.
     app : the detector's settings.
     seed : picks the noise, delays and losses.
@@ -103,20 +107,35 @@ def bluetooth_cost(errors: pd.DataFrame) -> Estimate:
     return bootstrap(rmssd["gelvez_bluetooth"] - rmssd["gelvez_usb"], np.median)
 
 
-def _record_errors(record_id: str, chains: Mapping[str, Chain], app: App, seed: int) -> list[dict[str, Any]]:
-    minute = play(load_record(record_id))
+def in_millivolts(minute: Recording) -> Recording:
+    """A front end's gain needs mV, so a lead in another unit is scaled until its tallest waves are 1 mV."""
+    if minute.units[0] == "mV":
+        return minute
+    centred = minute.signal - np.nanmedian(minute.signal)
+    return replace(
+        minute, signals=centred / (np.nanpercentile(np.abs(centred), 99.8) or 1), channels=(), units=("mV",)
+    )
+
+
+def _record_errors(
+    record: str | Source, chains: Mapping[str, Chain], app: App, seed: int
+) -> list[dict[str, Any]]:
+    record = record if isinstance(record, Source) else Source(record)
+    minute = in_millivolts(play(record.load()))
     marks = minute.reference.beats().samples
     true_s = beat_times(minute.signal, minute.fs, marks)  # without the marks' jitter
     voltage_mv = analogue(minute.signal, minute.fs)
     # Cut between beats, so that a chain's delay moves no beat into or out of the minute.
     inner = true_s[(true_s > _EDGE_S) & (true_s < minute.duration_s - _EDGE_S)]
+    if len(inner) < _FEWEST_BEATS:
+        raise InputError(f"{record.name} has under {_FEWEST_BEATS} reference beats in its first minute")
     span_s = (inner[:2].mean(), inner[-2:].mean())
     truth, rows = _hrv(true_s, span_s), []
     for name, chain in chains.items():
         received = acquire(voltage_mv, chain, seed)
         for source in ("thesis", "default"):
             found = _hrv(app.beats(received, source), span_s)
-            rows.append({"record": record_id, "chain": name, "beats": source, **_errors(found, truth)})
+            rows.append({"record": record.name, "chain": name, "beats": source, **_errors(found, truth)})
     return rows
 
 

@@ -1,5 +1,6 @@
 """The app's measurement: one minute of ECG in, two heart rates, HRV and a label out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -38,14 +39,19 @@ class App:
     ----------
     threshold_pct : how far above the mean a beat stands, in percent of the recent R height.
     qt_ms : the refractory time after a beat.
+    method : `method(ecg, fs, threshold_pct, qt_ms)`, which gives `gelvez.Steps`.
     """
 
     threshold_pct: float = gelvez.THRESHOLD_PCT
     qt_ms: float = gelvez.QT_MS
+    method: Callable[..., gelvez.Steps] | None = None  # by default `gelvez.trace`
 
     def trace(self, minute: Recording) -> gelvez.Steps:
         """The thesis's detector on the first channel."""
-        return gelvez.trace(minute.signal, minute.fs, self.threshold_pct, self.qt_ms)
+        steps = (self.method or gelvez.trace)(minute.signal, minute.fs, self.threshold_pct, self.qt_ms)
+        if not isinstance(steps, gelvez.Steps) or np.asarray(steps.beats).dtype.kind not in "iu":
+            raise InputError("the method must give gelvez.Steps, whose beats are sample indices at 200 Hz")
+        return steps
 
     def beats(self, minute: Recording, source: str = "thesis") -> Floats:
         """Find the beats of the first channel.

@@ -20,7 +20,7 @@ from ecgbench.papers.miao2015.agreement import agreement, fit_clock
 from ecgbench.parallel import parallel_map
 from ecgbench.scoring.rates import Estimate, bootstrap
 from ecgbench.workbench.claims import published
-from ecgbench.workbench.style import mark_published, subplots
+from ecgbench.workbench.style import legend, mark_published, subplots
 
 RATES_BPM, AMPLITUDES_MV = (30, 60, 80, 120, 160), (0.15, 0.3, 0.5, 1.0)
 _PUBLISHED = published("miao2015")
@@ -132,7 +132,7 @@ def posture_test(record_ids: Sequence[str], chain: Chain, *, simulated: bool, se
     return pd.DataFrame([row for rows in outcomes for row in rows])
 
 
-def plot_generator(table: pd.DataFrame) -> Figure:
+def plot_generator(table: pd.DataFrame, axes: Any = None) -> Figure:
     """Tables 4 and 5 as curves, with the published values.
 
     Parameters
@@ -143,7 +143,7 @@ def plot_generator(table: pd.DataFrame) -> Figure:
     -------
     A matplotlib Figure.
     """
-    figure, (left, right) = subplots(1, 2, height=3.2)
+    figure, (left, right) = subplots(1, 2, height=2.6, axes=axes)
     for amplitude_mv, rows in table.groupby("amplitude_mv"):
         left.plot(rows["rate_bpm"], rows["signal_correlation"], "o-", label=f"{amplitude_mv:g} mV")
         right.plot(rows["rate_bpm"], rows["amplitude_ratio"], "o-")
@@ -151,7 +151,7 @@ def plot_generator(table: pd.DataFrame) -> Figure:
     mark_published(right, np.tile(RATES_BPM, len(TABLE_5)), TABLE_5.to_numpy().ravel())
     left.set(title="Table 4", xlabel="rate (bpm)", ylabel="cross-correlation", xticks=RATES_BPM)
     right.set(title="Table 5", xlabel="rate (bpm)", ylabel="QRS amplitude ratio", xticks=RATES_BPM)
-    left.legend(loc="lower right")
+    legend([left, right])
     return figure
 
 
@@ -166,7 +166,7 @@ def generator_claims(table: pd.DataFrame) -> dict[tuple[str, str], float]:
     -------
     Our values by the ledger's item and metric, for `run.claims`.
     """
-    claims = {}
+    claims = {("Table 4", "mean cross-correlation"): table["signal_correlation"].mean()}
     for row in table.itertuples():
         claims[_cell("Table 4", row.amplitude_mv, row.rate_bpm)] = row.signal_correlation
         claims[_cell("Table 5", row.amplitude_mv, row.rate_bpm)] = row.amplitude_ratio
