@@ -15,6 +15,7 @@ from typer import Argument, Option
 
 from ecgbench.errors import InputError, unknown
 
+LAYOUT_HELP = 'How a table is laid out, if that is not found: "skip=2; time=1:ms; ecg=3:uV".'
 _ALWAYS = ("fs_hz", "duration_s", "beats", "mean_hr_bpm", "sdnn_ms", "rmssd_ms", "pnn50_pct", "usable_pct")
 
 
@@ -31,6 +32,8 @@ def analyze(
     activity_model: Annotated[Path | None, Option(metavar="FILE", help="From 'train activity'.")] = None,
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Files at once; all cores if unset.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+    layout: Annotated[str | None, Option(metavar="TEXT", help=LAYOUT_HELP)] = None,
+    motion_layout: Annotated[str | None, Option(metavar="TEXT", help='Of the motion: "fs=25".')] = None,
 ) -> None:
     """Analyse your own recordings: quality, beats, HRV and rhythm events."""
     # Sweeping the libraries' objects, as they load and again at exit, is a fifth of a short file's time.
@@ -42,16 +45,19 @@ def analyze(
     from ecgbench.readers.records import record_stem
 
     files = list({record_stem(file) or file: file for file in files}.values())  # 100.* is one record
+    if motion_layout and not motion:
+        raise InputError("--motion-layout describes a motion file; give --motion too")
     _check(files, fs, motion, detector)
     paths = {"motion": motion, "quality_model": quality_model, "beats_model": beats_model}
     paths |= {"activity_model": activity_model}
     place = Path.absolute if scheduler else Path  # a cluster's workers stand in another folder
     options = {"detector": detector} | {name: place(path) for name, path in paths.items() if path}
+    options |= {"motion_layout": motion_layout} if motion_layout else {}
     folders = output_folders(files, place(out)) if out else [None] * len(files)
     earlier = earlier_summaries(out, began_s) if out else ()
     tasks = list(zip(map(place, files), folders, strict=True))
     with configure(jobs, scheduler):
-        work = partial(_one_file, fs, channel, options, len(files) > 1)
+        work = partial(_one_file, {"fs": fs, "channel": channel, "layout": layout}, options, len(files) > 1)
         found = parallel_map(work, tasks, "analysing" if len(files) > 1 else None)
     summaries = [{"file": str(file)} | summary for file, summary in zip(files, found, strict=True)]
     _print(summaries, as_json)
@@ -76,8 +82,7 @@ def _check(files: list[Path], fs: float | None, motion: Path | None, detector: s
 
 
 def _one_file(
-    fs: float | None,
-    channel: str | None,
+    reading: Mapping[str, Any],
     options: Mapping[str, Any],
     carry_on: bool,
     task: tuple[Path, Path | None],
@@ -89,7 +94,7 @@ def _one_file(
 
     file, folder = task
     try:
-        analysis = analyze(read(file, fs=fs, channel=channel), **options)
+        analysis = analyze(read(file, **reading), **options)
         if folder:
             from ecgbench.views.pdf import write_report
 

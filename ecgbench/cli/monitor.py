@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from ecgbench.cli.analyze import LAYOUT_HELP
 from ecgbench.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,10 +40,12 @@ def monitor(
     use_case: Annotated[str, Option(help="What the person is doing; stored with each event.")] = "",
     app: Annotated[str, Option(help="The app in use; stored with each event.")] = "",
     as_json: Annotated[bool, Option("--json", help="Print each event, then the summary, as JSON.")] = False,
+    layout: Annotated[str | None, Option(metavar="TEXT", help=LAYOUT_HELP)] = None,
 ) -> None:
     """Follow an ECG as it arrives: beats, heart rate, HRV and a stress index. Ctrl-C ends it."""
-    from ecgbench.live import Event, History, Monitor, Notice, open_source
+    from ecgbench.live import Event, History, Monitor, Notice, Replay, open_source
     from ecgbench.live.readout import summary_lines
+    from ecgbench.readers import read_ecg
 
     if duration is not None and not duration > 0:
         raise InputError(f"--duration is {duration}; give seconds above 0")
@@ -50,7 +53,11 @@ def monitor(
         raise InputError("--person names someone in a history; give --history too")
     store = History(history) if history else None
     baseline_ms = store.baseline_rmssd_ms(person) if store and person else None
-    stream = open_source(source, fs=fs, channel=channel, speed=speed, baud=baud, stall_s=stall)
+    stream = (
+        Replay(read_ecg(source, fs=fs, channel=channel, layout=layout), speed)
+        if layout
+        else open_source(source, fs=fs, channel=channel, speed=speed, baud=baud, stall_s=stall)
+    )
     live = Monitor(stream.fs, baseline_rmssd_ms=baseline_ms)
     live.use_case, live.app = use_case, app
     if as_json:

@@ -17,6 +17,10 @@ def score(
         float, typer.Option(min=0, help="Where scoring starts; EC57 skips five minutes.")
     ] = 300,
     as_json: Annotated[bool, typer.Option("--json", help="Print the counts as one JSON object.")] = False,
+    layout: Annotated[
+        str | None,
+        typer.Option(metavar="TEXT", help='How the marks are laid out, such as "sample=2; class=3".'),
+    ] = None,
 ) -> None:
     """Score beat marks by the EC57 rules, as WFDB's bxb does."""
     from ecgbench.errors import InputError
@@ -27,7 +31,7 @@ def score(
     name, reference = read_reference(record)
     if not (reference.beats().times_s >= start_s).any():
         raise InputError(f"{name} has no reference beat after {start_s:g} s; give an earlier --start-s")
-    samples, classes = read_marks(marks, reference.fs)
+    samples, classes = read_marks(marks, reference.fs, layout, "--layout")
     counts = score_beats(reference, samples, classes, start_s)
     if len(samples) and counts["qrs_tp"] < counts["qrs_fn"]:
         doubt = f"most beats are missed; are the marks {name}'s own, in samples at {reference.fs:g} Hz?"

@@ -12,6 +12,7 @@ from ecgbench.errors import InputError
 # WFDB beat symbols by AAMI class, as bxb groups them. All other symbols are not beats.
 _SYMBOLS = {"N": "NLRB", "S": "AaJSejn", "V": "VEr", "F": "F", "Q": "Q/f?"}
 AAMI_CLASS = {symbol: name for name, symbols in _SYMBOLS.items() for symbol in symbols}
+NOT_BEATS = frozenset('+~|"![]x()ptu^=@sT*D')  # WFDB's other marks
 
 
 class Marker(NamedTuple):

@@ -1,6 +1,11 @@
 """WFDB records and annotation files, through the wfdb package."""
 
+import re
+import shutil
+import tempfile
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
@@ -15,6 +20,23 @@ from ecgbench.errors import InputError
 
 _BLOCK_FRAMES = 1 << 20  # read at a time, so that a week of signal fits in memory
 _DAMAGED = (ValueError, IndexError, KeyError, TypeError, AttributeError)  # wfdb has no error of its own
+# Of the formats that are not compressed.
+_BITS = {
+    "8": 8,
+    "80": 8,
+    "212": 12,
+    "310": 32 / 3,
+    "311": 32 / 3,
+    "16": 16,
+    "61": 16,
+    "160": 16,
+    "24": 24,
+    "32": 32,
+}
+_PLAIN_RECORD_LINE = re.compile(
+    r"[-\w]+\s+\d+(\s+\S+(\s+0*[1-9]\d*(\s+[\d:.]+(\s+\d\d?/\d\d?/\d{4})?)?)?)?", re.A
+)
+_PLAIN_FILE_NAME = re.compile(r"~|[-\w]+(\.\w+)?", re.A)
 
 
 def import_wfdb() -> ModuleType:
@@ -56,9 +78,49 @@ def read_record(stem: Path, name: str, samples: int | None = None) -> Recording:
 def read_header(stem: Path, *, segments: bool = True) -> Any:
     """A record's header as the wfdb package gives it, by default with those of its segments."""
     try:
-        return import_wfdb().rdheader(str(stem.resolve()), rd_segments=segments)
+        with _standard_form(stem) as readable:
+            return import_wfdb().rdheader(str(readable), rd_segments=segments)
     except _DAMAGED as error:
         raise InputError("its .hea file is not a WFDB header; copy the record again") from error
+
+
+@contextmanager
+def _standard_form(stem: Path) -> Iterator[Path]:
+    """The record itself or, if the wfdb package would refuse or misread its header, a mended copy.
+
+    Real headers have a suffix in the record's name, dates with month names, 0 for a length that is not
+    stated, and µV, which the package reads as V.
+    """
+    data = Path(f"{stem}.hea").read_bytes().removeprefix(b"\xef\xbb\xbf")
+    text = re.sub(rb"(\xc2?\xb5|\xce\xbc)(?=V)", b"u", data).decode(errors="replace")
+    first, *signals = [line.strip() for line in text.splitlines() if line.strip()[:1] not in ("", "#")]
+    fields, files = first.split()[:4], {line.split()[0] for line in signals}
+    is_plain = _PLAIN_RECORD_LINE.fullmatch(first) and all(map(_PLAIN_FILE_NAME.fullmatch, files))
+    if "/" in fields[0] or (
+        is_plain and text.count("uV") == data.count(b"uV")
+    ):  # with a slash, it has segments
+        yield stem.resolve()
+        return
+    if fields[3:] and not int(fields[3]):
+        fields.pop()
+    with tempfile.TemporaryDirectory() as folder:
+        names = {file: f"part{k}.dat" for k, file in enumerate(files)}
+        for file, name in names.items():
+            if (source := stem.resolve().parent / file).is_file():
+                _link(source, Path(folder, name))
+            else:
+                names[file] = re.sub(r"[^-\w.]", "_", file, flags=re.A)  # so that the error names it
+        lines = [" ".join(["record", *fields[1:]])]
+        lines += [names[line.split()[0]] + line.removeprefix(line.split()[0]) for line in signals]
+        Path(folder, "record.hea").write_text("\n".join(lines), encoding="utf-8")
+        yield Path(folder, "record")
+
+
+def _link(source: Path, link: Path) -> None:
+    try:
+        link.symlink_to(source)
+    except OSError:  # Windows allows few users to make links
+        shutil.copyfile(source, link)
 
 
 def channel_names(header: Any) -> list[str]:
@@ -79,19 +141,35 @@ def read_channels(
 ) -> Recording:
     """Channels in physical units, at the rate of the fastest, with the `.atr` annotations if it has them."""
     per_frame, frames = samples_per_frame(header, channels), frames or header.sig_len
-    # Format 8 stores differences, so it can only be read from its start.
-    if not frames or "8" in (getattr(header, "fmt", None) or ()):
-        signals, units = _read_block(stem, channels, 0, frames or None, per_frame, dtype)
-    else:
-        signals, units = np.empty((len(channels), frames * per_frame), dtype), [""] * len(channels)
-        for first in reversed(range(0, frames, _BLOCK_FRAMES)):  # the end first, where a cut shows
-            stop = min(first + _BLOCK_FRAMES, frames)
-            block, found = _read_block(stem, channels, first, stop, per_frame, dtype)
-            signals[:, first * per_frame : stop * per_frame] = block
-            units = [new or old for new, old in zip(found, units, strict=True)]
+    with _standard_form(stem) as readable:
+        _check_lengths(readable.parent, import_wfdb().rdheader(str(readable), rd_segments=True), frames)
+        # Format 8 stores differences, so it can only be read from its start.
+        if not frames or "8" in (getattr(header, "fmt", None) or ()):
+            signals, units = _read_block(readable, channels, 0, frames or None, per_frame, dtype)
+        else:
+            signals, units = np.empty((len(channels), frames * per_frame), dtype), [""] * len(channels)
+            for first in reversed(range(0, frames, _BLOCK_FRAMES)):
+                stop = min(first + _BLOCK_FRAMES, frames)
+                block, found = _read_block(readable, channels, first, stop, per_frame, dtype)
+                signals[:, first * per_frame : stop * per_frame] = block
+                units = [new or old for new, old in zip(found, units, strict=True)]
     fs, atr, names = float(header.fs * per_frame), Path(f"{stem}.atr"), channel_names(header)
     marks = replace(read_annotations(atr, header.fs), fs=fs) if atr.is_file() else None
     return Recording(signals, fs, tuple(names[k] for k in channels), tuple(units), stem.name, marks)
+
+
+def _check_lengths(folder: Path, header: Any, frames: int | None) -> None:
+    """Refuses a signal file that ends before its header says. The wfdb package gives what there is."""
+    for part in filter(None, getattr(header, "segments", [header])):
+        wanted = min(part.sig_len or 0, frames or 0)
+        for name in dict.fromkeys(part.file_name):
+            own = [k for k, file in enumerate(part.file_name) if file == name]
+            if (bits := _BITS.get(part.fmt[own[0]])) and (folder / name).is_file():
+                size = (folder / name).stat().st_size - (part.byte_offset[own[0]] or 0)
+                found = max(int(8 * size / bits / sum(part.samps_per_frame[k] or 1 for k in own) + 1e-6), 0)
+                if found < wanted:
+                    cause = f"its signal file is cut short, at {found:,} of {wanted:,} samples"
+                    raise InputError(f"{cause}; copy the record again")
 
 
 def _read_block(

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgbench.errors import InputError
-from ecgbench.readers.source import check_size, first_bytes, open_bytes
+from ecgbench.readers.source import check_cells, first_bytes, open_bytes
 from ecgbench.readers.table import Column, Table
 from ecgbench.readers.words import is_rate_name, known_unit, plain, role, unit_in_name
 
@@ -27,7 +27,7 @@ def mat_table(path: Path, channel: str | int | None) -> Table:
         raise InputError("this is a version 7.3 .mat file; in MATLAB, save it again with the option -v7")
     with open_bytes(path) as file:
         try:
-            check_size(sum(np.prod(shape, dtype=float) for _, shape, _ in whosmat(file)))
+            check_cells(sum(np.prod(shape, dtype=float) for _, shape, _ in whosmat(file)))
             variables = loadmat(file, simplify_cells=True)
         except InputError:
             raise
@@ -38,7 +38,7 @@ def mat_table(path: Path, channel: str | int | None) -> Table:
 
 def numpy_table(path: Path, channel: str | int | None) -> Table:
     """The array of a .npy file, or the arrays of a .npz file."""
-    check_size(path.stat().st_size / 8)
+    check_cells(path.stat().st_size / 8)
     with open_bytes(path) as file:
         try:
             loaded = np.load(file, allow_pickle=False)

@@ -1,4 +1,4 @@
-"""The cells of a table: what separates them, and numbers and times as they are spelled around the world."""
+"""The cells of a table: what separates them, and numbers as they are spelled around the world."""
 
 import re
 import unicodedata
@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ecgbench.arrays import Floats
+from ecgbench.readers.times import is_time_cell
 from ecgbench.readers.words import known_unit
 
-_MISSING = re.compile(r"(?i)|[-+]?(nan|inf|infinity)|n/?a|null|none|-+|[?!.]|#[a-z/0]+[!?]?")
+_MISSING = re.compile(r"(?i)|[-+]?(nan|inf|infinity)|n/?a|null|none|-+|[?!.]|#[a-z/0]+[!?]?|\[ ?\]")
 _NUMBER = re.compile(r"([-+]?(?:\d+(?:[.,]\d+|[ '’]\d{3})*\.?|[.,]\d+)(?:[eE][-+]?\d+)?) ?([^\W\d_]{1,4})?")
-_CLOCK = r"(?:(\d+):)?(\d+):(\d\d)(?:[.,:](\d+))?\s*(?:([AaPp])\.?[Mm])?"
-_DATE = r"\d{1,4}[-./]\d\d?[-./]\d{1,4}|\d\d?[ -]\w{3}[ -]\d{2,4}|\w{3} \d\d?,? \d{4}|\d+ days?"
-_TIME = re.compile(rf"\[?(?:(?:{_DATE})[T_, ]*)?{_CLOCK} ?(?:Z|UTC|[-+]\d\d:?\d\d)? ?(?:{_DATE})?\]?")
-_ISO = re.compile(r"\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:\d\d:\d\d(\.\d+)? ?(Z|[-+]\d\d:?\d\d)?")
+_DATE = re.compile(r"\d{1,4}[-./]\d\d?[-./]\d{1,4}|\d+ days?")
+_ITEM = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
+_LIST = re.compile(rf"[\[{{(]? ?{_ITEM}(?:(?:[,;|] ?| +){_ITEM})*+[,;|]? ?[\]}})]?")
+_LONGEST_NUMBER = 60  # characters
+_ALIKE = 1.4  # the ratio within which most neighbouring intervals lie
 
 
 def find_separator(lines: Sequence[str], among: str, *, quote: str = '"', is_header: bool = False) -> str:
@@ -44,8 +46,8 @@ def clean(cell: str) -> str:
 def kind(cell: str) -> str:
     """`number`, `time`, `text` or `missing`, for a clean cell."""
     if (number := _NUMBER.fullmatch(cell)) and (not number[2] or known_unit(number[2])):
-        return "text" if re.fullmatch(_DATE, cell) else "number"
-    return "missing" if _MISSING.fullmatch(cell) else "time" if _TIME.fullmatch(cell) else "text"
+        return "text" if _DATE.fullmatch(cell) else "number"
+    return "missing" if _MISSING.fullmatch(cell) else "time" if is_time_cell(cell) else "text"
 
 
 def unit_in_cell(cell: str) -> str:
@@ -76,21 +78,33 @@ def to_numbers(cells: pd.Series, decimal: str) -> Floats:
     return np.array([_to_number(clean(str(cell)), decimal) for cell in spellings], dtype=float)[codes]
 
 
-def to_seconds(cells: pd.Series, example: str) -> Floats:
-    """Times from text: seconds since 1970 where the year comes first, else since midnight."""
-    text = cells.astype("string").str.strip(" '\"")
-    if _ISO.fullmatch(example):
-        stamps = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
-        return (stamps - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(dtype=float)
-    parts = text.str.extract(_CLOCK)
-    hours, minutes, seconds = (parts[k].astype(float).to_numpy() for k in range(3))
-    half = parts[4].fillna("").str.lower().to_numpy()
-    hours = np.select([half == "a", half == "p"], [hours % 12, hours % 12 + 12], np.nan_to_num(hours))
-    return 3600 * hours + 60 * minutes + seconds + ("0." + parts[3].fillna("0")).astype(float).to_numpy()
+def is_list(cell: str) -> bool:
+    """Whether a cell lists numbers, such as `[681]` or `710;728`, and cannot be one number."""
+    return bool(_LIST.fullmatch(cell)) and all(np.isnan(_to_number(cell, mark)) for mark in ".,")
+
+
+def lists_in(cells: pd.Series) -> dict[int, Floats]:
+    """The numbers of each cell that lists some, by row.
+
+    `710,728` may be one number. Such cells are lists where the parts of nearly all of them are alike, as
+    intervals are and decimals are not.
+    """
+    codes, spellings = pd.factorize(cells)
+    sure, doubtful = {}, {}
+    for code, cell in enumerate(str(each).strip(" '\"") for each in spellings):
+        if cell.strip("-.0123456789") and _LIST.fullmatch(cell):
+            numbers = np.array(re.findall(_ITEM, cell), dtype=float)
+            if is_list(cell):
+                sure[code] = numbers
+            elif len(numbers) > 1:
+                doubtful[code] = numbers
+    alike = [100 < each.max() < _ALIKE * each.min() for each in doubtful.values()]
+    found = sure | doubtful if alike and np.mean(alike) > 0.8 else sure
+    return {int(row): found[codes[row]] for row in np.flatnonzero(np.isin(codes, list(found)))}
 
 
 def _to_number(cell: str, decimal: str) -> float:
-    number = _NUMBER.fullmatch(cell)
+    number = len(cell) < _LONGEST_NUMBER and _NUMBER.fullmatch(cell)
     if not number or (number[2] and not known_unit(number[2])):
         return np.nan
     thousands = "," if decimal == "." else r"\."

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ecgbench.arrays import LOWEST_FS_HZ
 from ecgbench.data.recording import Recording
 from ecgbench.errors import InputError, unknown
 from ecgbench.readers.words import MILLIVOLTS, known_unit, plain, role
@@ -34,6 +35,21 @@ def ecg_channels(
         raise no_ecg(names)
     doubt = f"no channel is named as ECG, so {len(chosen)} were tried; --channel chooses one"
     return chosen, (doubt,) if len(chosen) > 1 else ()
+
+
+def fastest_ecg(
+    names: Sequence[str], units: Sequence[str], rates_hz: Sequence[float], channel: str | int | None
+) -> tuple[list[int], tuple[str, ...]]:
+    """The same where each channel has its own rate: the ECG channels that share the highest."""
+    among = [k for k, fs in enumerate(rates_hz) if fs >= LOWEST_FS_HZ and channel is None] or range(
+        len(names)
+    )
+    places, doubts = ecg_channels([names[k] for k in among], [units[k] for k in among], channel)
+    chosen = [among[k] for k in places]
+    fastest = max(rates_hz[k] for k in chosen)
+    slower = [repr(names[k]) for k in chosen if rates_hz[k] < fastest]
+    doubts += (f"left out for their lower rate: {', '.join(slower)}",) if slower else ()
+    return [k for k in chosen if rates_hz[k] == fastest], doubts
 
 
 def no_ecg(names: Sequence[str]) -> InputError:

@@ -4,55 +4,57 @@ ECG rows keep their values and are placed on the grid, with NaN in the gaps (`fi
 be truly uneven, so they are cut at the gaps and interpolated (`time_breaks`, `resample_evenly`).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ecgbench.arrays import Floats, Ints
+from ecgbench.arrays import Bools, Floats, Ints
 from ecgbench.errors import InputError
-from ecgbench.readers.source import check_size
+from ecgbench.readers.grid import Grid, first_step_back, fit_grid, pieces
+from ecgbench.readers.source import MAX_SAMPLES, check_size
 from ecgbench.readers.table import Column, Table
-from ecgbench.readers.words import SECONDS, is_rate_name, role, stated_rates_hz
+from ecgbench.readers.times import DAY_S
+from ecgbench.readers.words import SECONDS, is_rate_name, stated_rates_hz
 
 _GLANCE = 200_000  # rows that are enough to tell what a column is
-_CATCH_UP_ROWS = 1500  # a delay that is made good within these rows lost nothing
 RATE_TOLERANCE = 0.02  # rates within this share of each other agree
 _OVERFLOWS = (2**16, 2**24, 2**32)  # of a device's own clock
 UNIX_S = 5e8  # 1985; a larger time is a date, not a duration
 TIME_UNITS = ("s", "ms", "us", "ns")  # tried in this order where none is stated
-_DAY_S = 86_400
+_RECENT_S = 9.4e8  # 2000; an earlier date is a device's own clock, which counts from some other year
 _SPREADSHEET_DAY = 30_000  # 1982 in a spreadsheet's count of days; a smaller number is no date
 _RATE_SLACK = 1.001  # a fitted rate may fall just short of the lowest likely one
-_MOST_JITTER_STEPS = 100  # a row further back than this is out of order
-# In usual steps. Rounding alone can halve a step or add half to it, so each limit lies just beyond that.
-_SHORT_STEP, _LONG_STEP, _DOUBLE_STEP = 0.45, 1.55, 2.5
+_RESTART_S = 1  # the gap between blocks whose clocks do not tell it
+_MOST_MISSING = 50_000_000  # samples; gaps beyond this, and a hundred times the rows, come from a wrong time
 
 
 @dataclass(frozen=True, eq=False)
 class Timing:
     """Where a table's rows lie on an even grid.
 
-    `positions` has a sample number a row, -1 for a row that is no sample, or is None where they just count
-    up. `start_s` is the first row's time since 1970, if the file tells it.
+    `kept` tells the rows that are samples, unless all are. Of those, `gaps` gives the number of samples that
+    are missing before each that follows a gap. `start_s` is the first row's time since 1970, if it is told.
     """
 
     fs: float
-    positions: Ints | None
+    gaps: dict[int, int] = field(default_factory=dict)
     start_s: float | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    kept: Bools | None = None
 
     def place(self, columns: list[Column]) -> Floats:
         """The columns as float32 rows on the grid, with NaN in the gaps."""
-        length = len(columns[0].values) if self.positions is None else int(self.positions.max()) + 1
+        rows = len(columns[0].values) if self.kept is None else int(self.kept.sum())
+        length = rows + sum(self.gaps.values())
         check_size(length * len(columns), "with its gaps filled it holds")
+        starts = sorted(self.gaps)
+        lengths = np.column_stack([np.diff([0, *starts, rows]), [*map(self.gaps.get, starts), 0]]).ravel()
+        filled = np.repeat(np.arange(len(lengths)) % 2 == 0, lengths) if starts else slice(None)
         signals = np.full((len(columns), length), np.nan, dtype=np.float32)
         for signal, column in zip(signals, columns, strict=True):
             with np.errstate(over="ignore"):
-                if self.positions is None:
-                    signal[:] = column.values
-                else:
-                    signal[self.positions[self.positions >= 0]] = column.values[self.positions >= 0]
+                signal[filled] = column.values if self.kept is None else column.values[self.kept]
         return signals
 
 
@@ -63,15 +65,17 @@ def find_timing(
 
     Times without a unit are taken in the one of s, ms, µs and ns that gives a rate within `likely_hz`.
     """
-    stated = [fs] if fs else _stated_rates(table)
+    stated = [fs] if fs else stated_rates(table)
     origin = "as given" if fs else "from the header"
     others = [column for column in table.columns if column not in signals]
     clock = time_column(others)
-    timed = _from_times(clock, signals, likely_hz, lenient=fs is not None) if clock else None
+    restarts = _join_blocks(clock, table.restarts) if clock else list(table.restarts)
+    timed = _from_times(table, clock, signals, likely_hz, lenient=fs is not None) if clock else None
     if timed and timed.fs and clock:
         near = [rate for rate in stated if abs(rate / timed.fs - 1) < RATE_TOLERANCE]
         if not stated or (len(stated) > 1 and not near):
-            return replace(timed, notes=(f"{timed.fs:g} Hz from the times in {clock.name!r}", *timed.notes))
+            notes = (f"{timed.fs:g} Hz from the times in {clock.name!r}", *timed.notes)
+            return _with_restarts(replace(timed, notes=notes), restarts)
         if not near:
             conflict = f"the times in {clock.name!r} give {timed.fs:.4g} Hz, not {stated[0]:g} Hz {origin}"
             if not fs:
@@ -85,7 +89,25 @@ def find_timing(
             "or write RR above a list of intervals"
         )
     timed = timed or Timing(0, _counted(others))
-    return replace(timed, fs=stated[0], notes=(f"{stated[0]:g} Hz {origin}",))
+    return _with_restarts(replace(timed, fs=stated[0], notes=(f"{stated[0]:g} Hz {origin}",)), restarts)
+
+
+def _join_blocks(clock: Column, starts: tuple[int, ...]) -> list[int]:
+    """Carries the times on, in place, at each block whose clock starts again; and gives those rows."""
+    times = unwrapped(clock)
+    restarts = [row for row in starts if times[row] <= times[row - 1] - _usual_step(times[:row][-_GLANCE:])]
+    for row in restarts:
+        times[row:] += times[row - 1] + _usual_step(times[:row][-_GLANCE:]) - times[row]
+    return restarts
+
+
+def _with_restarts(timing: Timing, restarts: list[int]) -> Timing:
+    if not restarts:
+        return timing
+    rows = restarts if timing.kept is None else [int(timing.kept[:row].sum()) for row in restarts]
+    doubt = f"it holds {len(rows) + 1} separate blocks, which were put {_RESTART_S} s apart"
+    gaps = timing.gaps | dict.fromkeys(rows, round(_RESTART_S * timing.fs))
+    return replace(timing, gaps=gaps, warnings=(*timing.warnings, doubt))
 
 
 def time_column(columns: list[Column]) -> Column | None:
@@ -97,21 +119,45 @@ def time_column(columns: list[Column]) -> Column | None:
         has_unit = column.unit in SECONDS
         return (
             has_unit or not is_counter(column),
-            role(column.name) == "time",
+            _is_named_time(column),
             round(float(steady), 2),
             has_unit,
         )
 
-    return max(filter(is_time, columns), key=merit, default=None)
+    given = [column for column in columns if column.use == "time"]
+    return max(given or filter(is_time, columns), key=merit, default=None)
+
+
+def dates_s(columns: list[Column], row: int) -> list[float]:
+    """A row's time since 1970 by each column that has dates. A device's own calendar comes last."""
+    dates = []
+    for column in filter(is_time, columns):
+        value = column.values[row:][:_GLANCE]
+        value = value[np.isfinite(value)][:1]
+        units = [column.unit] if column.unit in SECONDS else TIME_UNITS
+        dates += [float(s) for unit in units for s in value * SECONDS[unit] if UNIX_S < s < 10 * UNIX_S]
+    return sorted(dates, key=lambda date_s: date_s < _RECENT_S)
+
+
+def start_date_s(own_s: float, columns: list[Column], row: int, before_s: float = 0) -> float | None:
+    """When a table starts: by its own clock's `own_s`, unless only another column has a true date."""
+    dates = [own_s] * (own_s > UNIX_S) + [date_s - before_s for date_s in dates_s(columns, row)]
+    return min(dates, key=lambda date_s: date_s < _RECENT_S, default=None)
+
+
+def _is_named_time(column: Column) -> bool:
+    return column.role == "time"
 
 
 def is_time(column: Column) -> bool:
     """Whether a column runs forward as time does. One with no such name or unit must never go back."""
     if not column.is_numeric or len(steps := np.diff(_glance(column))) < 1:
         return False
-    if column.is_clock or role(column.name) == "time":
+    if column.use:
+        return column.use == "time"
+    if column.is_clock or _is_named_time(column):
         return bool(np.sum(steps > 0) > 1.5 * np.sum(steps < 0))
-    if role(column.name, column.unit) or np.mean(steps < 0) > 0.001 or not (steps > 0).any():
+    if column.role or np.mean(steps < 0) > 0.001 or not (steps > 0).any():
         return False
     counts_packets = np.median(steps[steps > 0]) == 1 and _glance(column)[0] < UNIX_S
     return bool(column.unit in SECONDS or (not counts_packets and np.sum(steps > 0) > min(len(steps) / 3, 9)))
@@ -123,13 +169,22 @@ def is_counter(column: Column) -> bool:
 
 
 def unwrapped(column: Column) -> Floats:
-    """A column's times, carried on past midnight, the hour where there are only minutes, or an overflow."""
-    times = column.values.astype(float)
-    known, latest = np.flatnonzero(np.isfinite(times)), np.nanmax(times)
-    period = next((p for p in ((3600, _DAY_S) if column.is_clock else _OVERFLOWS) if latest < p), 0)
-    times[known[1:]] += period * np.cumsum(
-        np.diff(times[known]) < -period * (0.5 if column.is_clock else 0.98)
-    )
+    """A column's times, carried on past midnight, the hour where there are only minutes, or an overflow.
+
+    Floats are changed in place, since a day's times are too many to copy.
+    """
+    times = np.require(column.values, float, "W")
+    latest = np.fmax.reduce(times)
+    period = next((p for p in ((3600, DAY_S) if column.is_clock else _OVERFLOWS) if latest < p), 0)
+    before, turns = np.nan, 0
+    for start, stop in pieces(len(times)) if period else ():
+        piece = times[start:stop]
+        known = np.isfinite(piece)
+        values = np.r_[before, piece[known]]
+        wraps = np.diff(values) < -period * (0.5 if column.is_clock else 0.98)
+        if turns or wraps.any():
+            piece[known] += period * (turns + np.cumsum(wraps))
+        before, turns = values[-1], turns + int(wraps.sum())
     return times
 
 
@@ -138,56 +193,77 @@ def _glance(column: Column) -> Floats:
     return values[np.isfinite(values)]
 
 
-def _stated_rates(table: Table) -> list[float]:
+def stated_rates(table: Table) -> list[float]:
+    """The sampling rates in the lines above a table, or else in a column of its own."""
     columns = [_glance(column) for column in table.columns if column.is_numeric and is_rate_name(column.name)]
     constant = [float(values[0]) for values in columns if len(values) and np.ptp(values) == 0]
     return [rate for rate in stated_rates_hz(table.preamble) or constant if rate > 0]
 
 
-def _counted(columns: list[Column]) -> Ints | None:
-    """Positions from a sample counter, which shows lost rows even where it wraps around."""
-    counter = next(filter(is_counter, columns), None)
+def _counted(columns: list[Column]) -> dict[int, int]:
+    """Gaps from a sample counter, which shows lost rows even where it wraps around."""
+    counter = next((column for column in columns if is_counter(column) and not column.use), None)
     if counter is None:
-        return None
-    rows = np.flatnonzero(np.isfinite(counter.values))
-    counts = counter.values[rows].astype(np.int64)
-    lost = np.diff(counts) - np.diff(rows)
+        return {}
+    found = []
+    for start, stop in pieces(len(counter.values)):
+        rows = start + np.flatnonzero(np.isfinite(counter.values[start : stop + 1]))
+        steps = np.diff(counter.values[rows].astype(np.int64))
+        odd = steps != np.diff(rows)
+        found.append([rows[1:][odd], steps[odd], (steps - np.diff(rows))[odd]])
+    rows, steps, lost = np.hstack(found)
     if np.sum(lost < 0) > 1:
-        lost %= np.ptp(counts) + 1
-        lost[np.diff(counts) == 0] = 0
-    steps = np.ones(len(counter.values), dtype=np.int64)
-    steps[rows[1:]] += np.maximum(lost, 0)
-    return np.cumsum(steps) - 1 if (steps > 1).any() else None
+        lost %= int(np.nanmax(counter.values)) - int(np.nanmin(counter.values)) + 1
+        lost[steps == 0] = 0
+    return dict(zip(rows[lost > 0].tolist(), lost[lost > 0].tolist(), strict=True))
 
 
 def _from_times(
-    clock: Column, signals: list[Column], likely_hz: tuple[float, float], *, lenient: bool
+    table: Table, clock: Column, signals: list[Column], likely_hz: tuple[float, float], *, lenient: bool
 ) -> Timing | None:
     """Timing with `fs` 0 where the times show the gaps but their unit is not known."""
     times = unwrapped(clock)
-    valued = np.any([np.isfinite(column.values) for column in signals], axis=0)
-    # A row without a value is a missing sample only if it has a time of its own.
-    kept = valued | (np.diff(times, prepend=-np.inf) > 0) & (valued.mean() > 0.9)
-    times = _filled(times[kept])
+    kept = np.logical_or.reduce([np.isfinite(column.values) for column in signals])
+    if kept.mean() > 0.9:  # a row without a value is a missing sample only if it has a time of its own
+        kept |= np.r_[np.isfinite(times[0]), times[1:] > times[:-1]]
+    times = _filled(times if kept.all() else times[kept])
     if len(times) < 3 or not np.ptp(times) > 0:
         return None
-    if (back := _first_step_back(times)) is not None:
+    if (back := first_step_back(times)) is not None:
         if lenient:
-            return Timing(0, None, warnings=(f"the times in {clock.name!r} go back, and were not used",))
+            return Timing(0, warnings=(f"the times in {clock.name!r} go back, and were not used",))
+        row = int(np.flatnonzero(kept)[back])
         raise InputError(
-            f"the times in {clock.name!r} go back at data row {np.flatnonzero(kept)[back] + 1}; "
+            f"the times in {clock.name!r} go back at data row {row + 1}, {table.near(row)}; "
             "split or sort the file there, or give --fs to ignore them"
         )
-    step, grid, wander = _grid(times)
-    positions = np.full(len(kept), -1)
-    positions[kept] = grid
-    unit_s, note = _unit_s(clock, times[0], step, likely_hz)
-    fs = 1 / (step * unit_s) if unit_s else 0
+    grid = fit_grid(times)
+    _check_gaps(grid, table, kept)
+    unit_s, note = _unit_s(clock, times[0], grid.step, likely_hz)
+    fs = 1 / (grid.step * unit_s) if unit_s else 0
     # A whole number of hertz, if that moves the last sample by under half a step.
-    fs = round(fs) if abs(fs - round(fs)) * grid[-1] < 0.5 * fs else float(f"{fs:.7g}")
-    uneven = f"the rate wanders by {wander:.0%} against the times in {clock.name!r}, and so may the intervals"
-    start_s = float(times[0] * unit_s) if times[0] * unit_s > UNIX_S else None
-    return Timing(float(fs), positions, start_s, note, (uneven,) if wander > RATE_TOLERANCE else ())
+    last = len(times) - 1 + grid.missing.sum()
+    fs = round(fs) if abs(fs - round(fs)) * last < 0.5 * fs else float(f"{fs:.7g}")
+    uneven = (
+        f"the rate wanders by {grid.wander:.0%} against the times in {clock.name!r}, and so may the intervals"
+    )
+    return Timing(
+        float(fs),
+        dict(zip(grid.rows.tolist(), grid.missing.astype(int).tolist(), strict=True)),
+        start_date_s(float(times[0] * unit_s), table.columns, int(np.argmax(kept))),
+        note,
+        (uneven,) if grid.wander > RATE_TOLERANCE else (),
+        None if kept.all() else kept,
+    )
+
+
+def _check_gaps(grid: Grid, table: Table, kept: Bools) -> None:
+    if grid.missing.sum() > min(max(100 * len(kept), _MOST_MISSING), MAX_SAMPLES):
+        row = int(np.flatnonzero(kept)[grid.rows[np.argmax(grid.missing)]])
+        raise InputError(
+            f"its times jump by {grid.missing.max():,.0f} samples {table.near(row)}, more than the limit "
+            "for a gap; correct that time, or split the file there"
+        )
 
 
 def _filled(times: Floats) -> Floats:
@@ -197,83 +273,12 @@ def _filled(times: Floats) -> Floats:
         known[-1] = False
     if known.all() or not known.any():
         return times
-    rows = np.arange(len(times))
-    if known.mean() > 0.6:
-        return np.interp(rows, rows[known], times[known])
-    return times[known][np.maximum(np.cumsum(known) - 1, 0)]
-
-
-def _first_step_back(times: Floats) -> int | None:
-    """The first row that lies further back than jitter between packets explains."""
-    behind = np.maximum.accumulate(times) - times
-    steps = np.diff(times)
-    if not (steps > 0).any():
-        return 1
-    rows = np.flatnonzero(behind > _MOST_JITTER_STEPS * np.median(steps[steps > 0]))
-    return int(rows[0]) if len(rows) else None
-
-
-def _grid(times: Floats) -> tuple[float, Ints, float]:
-    """The time from sample to sample, each row's sample number, and how far the rate wanders."""
-    steps = np.diff(times)
-    rough, ends, lost = _exact_losses(steps) or _jittered_losses(times, steps)
-    # The step is the slope of time against row, fitted with an offset for each stretch between losses.
-    stretch = np.searchsorted(np.flatnonzero(lost), ends)
-    x, y = _centred(ends.astype(float), stretch), _centred(times[ends] - times[0], stretch)
-    step = float(x @ y / (x @ x)) if x @ y > 0 else rough
-    missing = np.where(lost > 0, np.maximum(np.rint((lost + rough) / step) - 1, 0), 0)
-    check_size(len(times) + missing.sum(), "its times jump so far that it spans")
-    grid = np.arange(len(times)) + np.concatenate([[0], np.cumsum(missing.astype(np.int64))])
-    marks = ends[np.unique(np.searchsorted(ends, np.arange(0, ends[-1], 2 * _CATCH_UP_ROWS)))]
-    local = np.diff(times[marks]) / np.diff(grid[marks]) / step
-    return step, grid, float(np.percentile(np.abs(local - 1), 75)) if len(local) else 0.0
-
-
-def _centred(values: Floats, groups: Ints) -> Floats:
-    """Each value less the mean of its group."""
-    means = np.bincount(groups, values) / np.maximum(np.bincount(groups), 1)
-    return values - means[groups]
-
-
-def _exact_losses(steps: Floats) -> tuple[float, Ints, Floats] | None:
-    """The rough step, the rows with a time of their own, and the time lost after each row.
-
-    This is for times from a sampling clock, rounded or not, where any long step is a loss. None for others.
-    """
-    usual = float(np.median(steps))
-    if usual <= 0 or steps.min() < _SHORT_STEP * usual:  # rows that catch up were only late
-        return None
-    long = steps > _LONG_STEP * usual
-    # Many double steps are rounding rather than loss, most of all where a step is one in the last digit.
-    is_last_digit = abs(np.log10(usual) - round(np.log10(usual))) < 0.001
-    most_doubled = 0.01 if is_last_digit else 0.2
-    if np.mean(long & (steps < _DOUBLE_STEP * usual)) > most_doubled:
-        return None
-    if long.sum() > max(2 * len(steps) / _CATCH_UP_ROWS, 9) and steps[long].sum() > 0.98 * steps.sum():
-        return None  # packets, whose rows were stamped as they were unpacked
-    rough = float(steps[~long].mean())
-    return rough, np.arange(len(steps) + 1), np.where(long, steps - rough, 0)
-
-
-def _jittered_losses(times: Floats, steps: Floats) -> tuple[float, Ints, Floats]:
-    """The same for times of arrival or of packets: time is lost only where later rows never catch up."""
-    from scipy.ndimage import minimum_filter1d
-
-    lag = max(min(len(times) // 8, _CATCH_UP_ROWS), 1)
-    rough = float(np.median(times[lag:] - times[:-lag]) / lag or np.ptp(times) / len(times))
-    ends = np.flatnonzero(steps > 0.5 * rough)  # the last row of each packet
-    lost = np.zeros(len(steps))
-    if len(ends) < 3:
-        return rough, np.array([0, len(steps)]), lost
-    ahead = max(round(lag * len(ends) / len(times)), 1)
-    rough = float(np.median((times[ends[ahead:]] - times[ends[:-ahead]]) / (ends[ahead:] - ends[:-ahead])))
-    late = times[ends] - times[0] - ends * rough
-    floor = minimum_filter1d(late, 2 * ahead + 1, origin=-ahead, mode="nearest")
-    rises = np.diff(floor)
-    least = rough * max(0.7, np.median(np.diff(ends)) / 4)  # packets are lost whole
-    jitter = np.percentile(late - floor, 75)
-    lost[ends[:-1]] = np.where(rises > least + 3 * jitter, rises, 0)
-    return rough, ends, lost
+    if known.mean() <= 0.6:
+        return times[known][np.maximum(np.cumsum(known) - 1, 0)]
+    holes = np.flatnonzero(~known)
+    around = np.union1d(holes - 1, holes + 1).clip(0, len(times) - 1)
+    times[holes] = np.interp(holes, around[known[around]], times[around[known[around]]])
+    return times
 
 
 def _unit_s(
@@ -286,8 +291,8 @@ def _unit_s(
         return 0, ()
     if unit := _likely_unit(step / _RATE_SLACK, likely_hz):
         return SECONDS[unit], (f"times taken to be in {unit}",)
-    if first > _SPREADSHEET_DAY and likely_hz[0] <= _RATE_SLACK / (step * _DAY_S) <= likely_hz[1]:
-        return _DAY_S, ("times taken to be in days",)
+    if first > _SPREADSHEET_DAY and likely_hz[0] <= _RATE_SLACK / (step * DAY_S) <= likely_hz[1]:
+        return DAY_S, ("times taken to be in days",)
     return 0, ()
 
 
@@ -308,7 +313,7 @@ def row_times_s(
     clock = time_column(columns)
     if clock is None or (is_counter(clock) and clock.unit not in SECONDS):
         raise InputError(
-            "it has no times that rise, in a known unit; give a sorted column such as 'time (s)'"
+            "it has no times that rise, in a known unit; give a column such as 'time (s)', or fs= in a layout"
         )
     times = unwrapped(clock)
     unit = clock.unit if clock.unit in SECONDS else _likely_unit(_usual_step(times), likely_hz)

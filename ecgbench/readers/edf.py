@@ -12,14 +12,16 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ecgbench.arrays import LOWEST_FS_HZ, Floats, Ints
-from ecgbench.data.recording import Recording
+from ecgbench.arrays import Floats, Ints
+from ecgbench.data.recording import Marker, Recording, markers_within
 from ecgbench.errors import InputError
-from ecgbench.readers.choice import ecg_channels
+from ecgbench.readers.choice import fastest_ecg
 from ecgbench.readers.source import check_size, open_bytes
 
 _BLOCK_BYTES = 1 << 23
 _FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+# An onset, perhaps a duration, and texts. The list that only gives a record's time has no text.
+_ANNOTATION = re.compile(rb"([-+]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14+([^\x14\0][^\0]*)")
 
 
 @dataclass(frozen=True)
@@ -51,16 +53,17 @@ def is_edf(start: bytes) -> bool:
 
 
 def read_edf(path: Path, channel: str | int | None) -> Recording:
-    """The ECG channels that share the rate of the fastest of them."""
+    """The ECG channels that share the rate of the fastest of them, and the annotations as markers."""
     with open_bytes(path) as file:
         header = _header(file)
         chosen, doubts = _choose(header, channel)
         check_size(header.records * chosen[0].samples * len(chosen))
         starts = _starts(file, header, chosen[0].samples)
         signals = _samples(file, header, chosen, starts)
+        markers = _markers(file, header, signals.shape[1] / chosen[0].samples * header.record_s)
     labels, units = tuple(s.label for s in chosen), tuple(s.unit for s in chosen)
     fs = chosen[0].samples / header.record_s
-    return Recording(signals, fs, labels, units, notes=(header.form,), warnings=doubts)
+    return Recording(signals, fs, labels, units, notes=(header.form,), warnings=doubts, markers=markers)
 
 
 def _header(file: BinaryIO) -> _Header:
@@ -92,13 +95,22 @@ def _header(file: BinaryIO) -> _Header:
 
 def _choose(header: _Header, channel: str | int | None) -> tuple[list[_Signal], tuple[str, ...]]:
     signals = [signal for signal in header.signals if not signal.label.endswith("DF Annotations")]
-    if channel is None:
-        signals = [each for each in signals if each.samples >= LOWEST_FS_HZ * header.record_s] or signals
-    places, doubts = ecg_channels([s.label for s in signals], [s.unit for s in signals], channel)
-    fastest = max(signals[k].samples for k in places)
-    slower = [repr(signals[k].label) for k in places if signals[k].samples < fastest]
-    doubts += (f"left out for their lower rate: {', '.join(slower)}",) if slower else ()
-    return [signals[k] for k in places if signals[k].samples == fastest], doubts
+    names, units = [each.label for each in signals], [each.unit for each in signals]
+    places, doubts = fastest_ecg(names, units, [each.samples / header.record_s for each in signals], channel)
+    return [signals[k] for k in places], doubts
+
+
+def _markers(file: BinaryIO, header: _Header, duration_s: float) -> tuple[Marker, ...]:
+    places = [signal.place for signal in header.signals if signal.label.endswith("DF Annotations")]
+    markers, origin_s = [], 0.0
+    for first, block in _blocks(file, header) if places else ():
+        data = np.hstack([block[:, place] for place in places]).tobytes()
+        if not first and (onset := re.match(rb"[-+]\d+\.?\d*", data)):
+            origin_s = float(onset[0])
+        for start, length, texts in _ANNOTATION.findall(data):
+            end_s = float(start) + (float(length or 0) or np.nan)
+            markers += [Marker(_text(text), float(start), end_s) for text in texts.split(b"\x14") if text]
+    return markers_within(tuple(sorted(markers, key=lambda each: each.start_s)), origin_s, duration_s)
 
 
 def _blocks(file: BinaryIO, header: _Header) -> Iterator[tuple[int, Ints]]:

@@ -1,23 +1,28 @@
 """Working out from its first lines how a text table is laid out."""
 
 import csv
-import json
 import re
 from collections import Counter
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 from statistics import median
 
 from ecgbench.errors import InputError
-from ecgbench.readers.cells import clean, decimal_mark, find_separator, kind, unit_in_cell
-from ecgbench.readers.words import is_personal, known_unit, role, unit_in_name
+from ecgbench.readers.cells import clean, decimal_mark, find_separator, is_list, kind, unit_in_cell
+from ecgbench.readers.headers import find_header, is_names, stated_names
+from ecgbench.readers.hints import ONE_COLUMN, SEPARATORS, SPACES, Hints, spelled
+from ecgbench.readers.times import date_order
+from ecgbench.readers.words import role, unit_in_name
 
-ONE_COLUMN, SPACES = "\x1f", " "
 NO_ROWS = "it holds no rows of numbers; export the samples as a table, a row a sample"
 _BODY_LINES = 300  # enough to tell the separator and the kind of each column
 _CONFIRMING_ROWS = 4  # that must look like data after the first data row
-_HEADER_ROWS = 8  # how far above the data its names are looked for
+SPARE_CELLS = 4  # that a row may have beyond the first rows' own
+_LONG_CELL = re.compile(
+    r'("\[?[-\d.,;| ]{300}\d)[-\d.,;| e]*(\]?")'
+)  # a signal, of which the start is enough
+_BARE_LIST = r"(?m)(?<![^,\n]) ?(\[[-\d., ]*\])(?=,|$)"
 
 
 @dataclass(frozen=True)
@@ -29,37 +34,100 @@ class Field:
     kind: str
     decimal: str
     example: str
+    dates: str = ""  # their order, if it is known
+    has_lists: bool = False
 
 
 @dataclass(frozen=True)
 class Layout:
-    """How to split a table's lines, how many lie above its data, and what its columns are."""
+    """How to split a table's lines, how many lie above its data, and what its columns are.
+
+    `repairs` are patterns and their replacements, to be made before a line is split. A later line that
+    begins with one of `header_starts` belongs to the header of another block.
+    """
 
     separator: str
     quote: str
     lines_above: int
     fields: list[Field]
     preamble: list[str]
+    keeps_blanks: bool = False
+    repairs: tuple[tuple[str, str], ...] = ()
+    header_starts: tuple[str, ...] = ()
 
 
-def find_layout(lines: list[str]) -> Layout:
-    """The layout of a table that starts with these lines."""
+def find_layout(lines: list[str], hints: Hints | None = None) -> Layout:
+    """The layout of a table that starts with these lines, where `hints` do not give it."""
+    hints = hints or Hints()
+    hints.guess["skip"] = hints.skip
+    skipped, lines = lines[: hints.skip], lines[hints.skip :]
+    repairs = _repairs(_body(lines))
+    for pattern, replacement in repairs:
+        lines = [re.sub(pattern, replacement, line).partition("\n")[0] for line in lines]
+    lines = [_LONG_CELL.sub(r"\1\2", line) for line in lines]
+    body = _body(lines)
+    quote = "'" if all(re.search(r"(^|[,;\t])\s*'", line) for line in body[:-1] or body) else '"'
+    separator = hints.separator or _separator(body, quote, lines, hints.decimal)
+    hints.guess["separator"] = spelled(separator, SEPARATORS)
+    rows = [split(line, separator, quote) for line in lines]
+    kinds = _kinds([split(line, separator, quote) for line in body])
+    first = _first_data_row(rows, kinds)
+    hints.guess["skip"] = lines_above = hints.skip + first
+    data = [row for row in rows[first:] if any(row)]
+    width = Counter(map(len, data)).most_common(1)[0][0]
+    if hints.decimal != ".":
+        _check_decimals(data, rows[first - 1] if first else [], width)
+    above = _last_header(skipped, lambda line: _is_data(split(line, separator, quote), kinds)) + lines[:first]
+    preamble = [line for line in above if line.strip()]
+    names, units = find_header([split(line, separator, quote) for line in above], kinds, data, separator)
+    names = stated_names(preamble, len(kinds)) or names
+    if hints.header is not None:
+        if hints.header > lines_above:
+            raise InputError(f"line {hints.header} is not above the values; skip more, or correct it")
+        names = split([*skipped, *lines][hints.header - 1], separator, quote) if hints.header else []
+    fields = _fields(names, units, kinds, data, separator, hints)
+    # In a lone column a blank line is an empty cell, unless the whole file is double-spaced.
+    keeps_blanks = len(fields) == 1 and len(data) > 0.55 * len(rows[first:])
+    values = [line for line, row in zip(lines[first:], rows[first:], strict=True) if _is_data(row, kinds)]
+    starts = _header_starts(preamble, values, len(fields))
+    return Layout(separator, quote, lines_above, fields, preamble, keeps_blanks, repairs, starts)
+
+
+def _body(lines: list[str]) -> list[str]:
+    """Lines that lie below any header."""
     filled = [line for line in lines if re.search(r"\w", line)]
     body = filled[len(filled) // 2 :][-_BODY_LINES:]
     if not any(re.search(r"\d", line) for line in body):
         raise InputError(NO_ROWS)
-    quote = "'" if all(re.search(r"(^|[,;\t])\s*'", line) for line in body[:-1] or body) else '"'
-    separator = _separator(body, quote, lines)
-    rows = [split(line, separator, quote) for line in lines]
-    kinds = _kinds([split(line, separator, quote) for line in body])
-    first = _first_data_row(rows, kinds)
-    data = [row for row in rows[first:] if any(row)]
-    width = Counter(map(len, data)).most_common(1)[0][0]
-    _check_decimals(data, rows[first - 1] if first else [], width)
-    names, units = _header(rows[:first], kinds, width, separator)
-    preamble = [line for line in lines[:first] if line.strip()]
-    fields = _fields(_json_names(preamble) or names, units, kinds, data, separator)
-    return Layout(separator, quote, first, fields, preamble)
+    return body
+
+
+def _repairs(body: list[str]) -> tuple[tuple[str, str], ...]:
+    """For rows of commas that end in a semicolon, and for lists that lie among commas without quotes."""
+    ends = [line for line in body if re.fullmatch(r"[^;,]*,[^;,]*[,.][^;]*;\s*", line)]
+    repairs = [(r";[ \t]*\n?", "\n")] if len(ends) > 0.8 * len(body) else []
+    if any(re.search(r", ?\[[-\d., ]*\](,|$)", line) and '"' not in line for line in body):
+        repairs.append((_BARE_LIST, r'"\1"'))
+    return tuple(repairs)
+
+
+def _last_header(skipped: list[str], is_data: Callable[[str], bool]) -> list[str]:
+    """The skipped lines that describe the values below them, without those of any earlier block."""
+    header: list[str] = []
+    values = 0
+    for line in reversed(skipped):
+        values = values + 1 if is_data(line) else 0
+        if header and values > _CONFIRMING_ROWS:
+            break
+        header += [] if values else [line]
+    return header[::-1]
+
+
+def _header_starts(preamble: list[str], values: list[str], width: int) -> tuple[str, ...]:
+    """How the header's lines begin. Loose words above a lone column are left out: `Leads off` is a sample."""
+    described = [line for line in preamble if width > 1 or re.search("[#=:,]", line) or role(line) == "ecg"]
+    starts = {found[0] for line in described if (found := re.match(r"[^\d=:]*[^\W\d][^\d=:]+[=:]?", line))}
+    return tuple(sorted(start for start in starts if not any(line.startswith(start) for line in values)))
 
 
 def split(line: str, separator: str, quote: str = '"') -> list[str]:
@@ -77,20 +145,36 @@ def split(line: str, separator: str, quote: str = '"') -> list[str]:
     return cells
 
 
-def _separator(body: list[str], quote: str, lines: list[str]) -> str:
+def _separator(body: list[str], quote: str, lines: list[str], decimal: str) -> str:
     """A table's separator. Commas need a closer look, since they may be decimal marks."""
     mark = find_separator(body, "\t;|,", quote=quote)
     if mark and mark != ",":
-        return mark
+        return "," if _lies_within_cells(mark, body, lines) else mark
     has_spaces = bool(find_separator(body, SPACES, quote=quote))
-    if not mark or _has_decimal_commas(lines, body):
-        return SPACES if has_spaces else ONE_COLUMN
+    if not mark or (decimal != "." and _has_decimal_commas(lines, body)):
+        return SPACES if has_spaces and not _is_one_time(body) else ONE_COLUMN
     return SPACES if has_spaces and _commas_lie_within_values(body) else ","
+
+
+def _lies_within_cells(mark: str, body: list[str], lines: list[str]) -> bool:
+    """Whether a mark only parts the lists of a table whose names and cells are parted by commas."""
+    commas = {line.count(",") for line in body[:-1]}
+    names = [
+        line for line in lines[:20] if mark not in line and is_names(split(line, ","), max(commas or {0}) + 1)
+    ]
+    is_uneven = len({line.count(mark) for line in body[:-1]}) > 1
+    return is_uneven and len(commas) == 1 and any({line.count(",")} == commas != {0} for line in names)
+
+
+def _is_one_time(body: list[str]) -> bool:
+    return all(kind(clean(line)) == "time" for line in body[:-1] or body)
 
 
 def _commas_lie_within_values(body: list[str]) -> bool:
     """Whether lines such as `0,004 -0,375` hold numbers between spaces, each with its own comma."""
     whole_lines = body[:-1] or body  # the last may be cut short
+    if all(" " not in cell or kind(cell) == "time" for line in whole_lines for cell in split(line, ",")):
+        return False
     cells = [cell for line in whole_lines for cell in split(line, SPACES)]
     if any("," in cell and kind(cell) == "text" for cell in cells):
         return False
@@ -112,9 +196,14 @@ def _has_decimal_commas(lines: list[str], body: list[str]) -> bool:
     return padded or set(wholes) <= {0, 1}
 
 
+def _kind(cell: str) -> str:
+    found = kind(cell)
+    return "number" if found == "text" and is_list(cell) and re.search(r"[\[{(,;|]", cell) else found
+
+
 def _kinds(body: list[list[str]]) -> list[str]:
     """The commonest kind of cell in each column; '' where it has no values."""
-    counts = [Counter(map(kind, column)) for column in zip_longest(*body, fillvalue="")]
+    counts = [Counter(map(_kind, column)) for column in zip_longest(*body, fillvalue="")]
     kinds = [max(("number", "time", "text"), key=count.__getitem__) for count in counts]
     kinds = [name if count[name] else "" for name, count in zip(kinds, counts, strict=True)]
     if "number" not in kinds and "time" not in kinds:
@@ -132,59 +221,22 @@ def _first_data_row(rows: list[list[str]], kinds: list[str]) -> int:
         misfits = [row for row in following if not _is_data(row, kinds)]
         # One spoilt row is forgiven, unless the table ends before there are enough rows to outvote it.
         allowed_misfits = 1 if len(following) == _CONFIRMING_ROWS else 0
-        if len(misfits) > allowed_misfits or any(_is_names(row, len(kinds)) for row in misfits):
+        if len(misfits) > allowed_misfits or any(is_names(row, len(kinds)) for row in misfits):
             continue
         is_stray = len(rows[k]) == 1 and any(len(row) > 1 for row in following[:1])  # a number in a title
-        if not is_stray or (at and _is_names(rows[filled[at - 1]], len(kinds))):
+        if not is_stray or (at and is_names(rows[filled[at - 1]], len(kinds))):
             return k
     raise InputError(NO_ROWS)
 
 
 def _is_data(row: list[str], kinds: list[str]) -> bool:
-    found = [kind(cell) for wanted, cell in zip(kinds, row, strict=False) if wanted in ("number", "time")]
+    found = [_kind(cell) for wanted, cell in zip(kinds, row, strict=False) if wanted in ("number", "time")]
     numbered = len(row) > 1 and row in (_counting(len(row)), ["", *_counting(len(row) - 1)])  # by pandas
     return bool(found) and "text" not in found and not numbered
 
 
 def _counting(length: int) -> list[str]:
     return [str(k) for k in range(length)]
-
-
-def _is_names(row: list[str], width: int) -> bool:
-    """Whether a row can name `width` columns: words, mostly different, in all of its cells but one."""
-    words = [cell for cell in row if re.search(r"[^\W\d]", cell) and kind(cell) == "text"]
-    distinct = 2 * len(set(words)) > sum(map(bool, row)) or {"time", "ecg"} <= set(map(role, words))
-    return len(row) >= width and distinct and len(words) + 1 >= width
-
-
-def _is_setting(row: list[str], kinds: list[str]) -> bool:
-    """Whether a row is a key and its value, such as `Unit,µV` or a person's name, and so names no columns."""
-    if len(kinds) == 1:
-        return len(row) > 1 or bool(re.search("[,;:=]", row[0])) or is_personal(row[0])
-    names_a_signal = any(role(cell) in ("time", "ecg", "intervals") for cell in row)
-    return len(row) <= 3 and is_personal(row[0]) and kinds[0] != "text" and not names_a_signal
-
-
-def _header(
-    above: list[list[str]], kinds: list[str], width: int, separator: str
-) -> tuple[list[str], list[str]]:
-    """The names and the units, from the nearest rows that can be those."""
-    units: list[str] = []
-    filled = [k for k, row in enumerate(above) if row]
-    for k in reversed(filled[-_HEADER_ROWS:]):
-        row = [above[k][0].lstrip("#%/ "), *above[k][1:]]
-        if _is_setting(row, kinds) or row[0].startswith("{"):
-            break
-        if separator == SPACES and len(row) > len(kinds):
-            continue
-        known = ["" if not at and unit_in_cell(cell) else known_unit(cell) for at, cell in enumerate(row)]
-        if not units and 2 * sum(unit is not None for unit in known) > sum(map(bool, row)):
-            units = [unit or "" for unit in known]
-        elif _is_names(row, width):
-            return row, units
-        elif k == len(above) - 1 and len(row) == width - 1 > 1 and _is_names(row, len(row)):
-            return ["", *row], units  # as R writes a table with row names
-    return [], units
 
 
 def _check_decimals(data: list[list[str]], last_above: list[str], width: int) -> None:
@@ -206,33 +258,25 @@ def _check_decimals(data: list[list[str]], last_above: list[str], width: int) ->
             )
 
 
-def _json_names(preamble: list[str]) -> list[str]:
-    """Names from a JSON header that lists each device's columns, and the sensors on the last of them."""
-    for line in preamble:
-        with suppress(ValueError, KeyError, TypeError, AttributeError):
-            devices = json.loads(line.lstrip("#% ")).values()
-            names = []
-            for device in sorted(devices, key=lambda device: device.get("position", 0)):
-                columns, sensors = list(map(str, device["column"])), device.get("sensor", [])
-                sensors = [""] * (len(columns) - len(sensors)) + list(sensors)
-                names += [
-                    f"{column} {sensor}".strip() for column, sensor in zip(columns, sensors, strict=True)
-                ]
-            return names
-    return []
-
-
 def _fields(
-    names: list[str], units: list[str], kinds: list[str], data: list[list[str]], separator: str
+    names: list[str], units: list[str], kinds: list[str], data: list[list[str]], separator: str, hints: Hints
 ) -> list[Field]:
     columns = [[cell for cell in column if cell] for column in zip_longest(*data, fillvalue="")]
-    marks = [decimal_mark(column) for column in columns]
+    marks = [hints.decimal or decimal_mark(column) for column in columns]
     usual = "," if "," in marks and "." not in marks and separator != "," else "."
+    if len(names) > 1 and role(names[-1]) == "intervals":  # later rows may hold more intervals than these
+        names = names + [""] * (max(len(columns) - len(names), 0) + 2)
     fields = []
     described = zip_longest(names, units, kinds, marks, columns, fillvalue="")
     for name, unit, wanted, mark, cells in described:
-        wanted = wanted or next((found for cell in cells if (found := kind(cell)) != "missing"), "number")
+        wanted = wanted or next((found for cell in cells if (found := _kind(cell)) != "missing"), "number")
+        lists = (
+            sum(map(is_list, cells[:_BODY_LINES])) if wanted == "number" or role(name) == "intervals" else 0
+        )
+        has_lists = role(name) == "intervals" or lists > len(cells[:_BODY_LINES]) / 5
+        wanted = "number" if lists else wanted
         example = next((cell for cell in cells if kind(cell) == wanted), "")
-        unit = unit or unit_in_name(name) or unit_in_cell(example)
-        fields.append(Field(name, "s" if wanted == "time" else unit, wanted, mark or usual, example))
+        unit = "s" if wanted == "time" else unit or unit_in_name(name) or unit_in_cell(example)
+        dates = date_order(cells, hints.dates) if wanted == "time" else ""
+        fields.append(Field(name, unit, wanted, mark or usual, example, dates, has_lists))
     return fields

@@ -1,21 +1,21 @@
 """Users' beat marks, and the reference annotations to score them against."""
 
-import csv
-import re
 from pathlib import Path
 
 import numpy as np
 
 from ecgbench.arrays import Ints, Strings
 from ecgbench.data.catalogue import CATALOGUE
-from ecgbench.data.recording import AAMI_CLASS, Annotations
+from ecgbench.data.recording import AAMI_CLASS, NOT_BEATS, Annotations
 from ecgbench.data.sets import load_record, set_of
 from ecgbench.data.wfdb_files import read_annotations, read_header
 from ecgbench.errors import InputError
-from ecgbench.readers.cells import find_separator
-from ecgbench.readers.source import about, read_text
+from ecgbench.readers.hints import LayoutSpec
+from ecgbench.readers.named_rows import named_rows
+from ecgbench.readers.source import about
 
-_NOT_BEATS = frozenset('+~|"![]x()ptu^=@sT*D')  # WFDB's other marks
+_TABLES = ("", ".csv", ".tsv", ".txt", ".gz", ".xlsx")
+_LARGEST_SAMPLE = 1e15
 
 
 def read_reference(record: str) -> tuple[str, Annotations]:
@@ -32,46 +32,35 @@ def read_reference(record: str) -> tuple[str, Annotations]:
     return stem.name, load_record(ids[0] if ids else record).reference
 
 
-def read_marks(path: Path, fs: float) -> tuple[Ints, Strings]:
+def read_marks(path: Path, fs: float, layout: LayoutSpec = None, option: str = "") -> tuple[Ints, Strings]:
     """Samples in time order, and their classes, from a table of `sample[,class]` or an annotation file."""
+    samples, symbols, _ = read_marks_in_order(path, fs, layout, option)
+    order = np.argsort(samples, kind="stable")
+    return samples[order], symbols[order]
+
+
+def read_marks_in_order(
+    path: Path, fs: float, layout: LayoutSpec = None, option: str = ""
+) -> tuple[Ints, Strings, Ints]:
+    """The same in the file's order, and the line of each; in an annotation file, its number among the beats.
+
+    `option` is how the command line takes the layout, for messages.
+    """
     if not path.is_file():
         raise InputError(f"there is no file of marks {path}")
-    if path.read_bytes().endswith(b"\0\0") and path.suffix.lower() not in ("", ".csv", ".tsv", ".txt", ".gz"):
+    if path.suffix.lower() not in _TABLES and path.read_bytes().endswith(b"\0\0"):
         marks = read_annotations(path, fs).beats()
-        return marks.samples, marks.symbols
-    lines = read_text(path).splitlines()
-    with about(path):
-        rows = sorted(_rows(lines), key=lambda row: row[0])
-    return np.array([row[0] for row in rows], dtype=np.int64), np.array([row[1] for row in rows], dtype=str)
-
-
-def _rows(lines: list[str]) -> list[tuple[int, str]]:
-    opening = "\n".join(lines[:5])  # taken as one line, since a row without a class has no separator
-    separator = find_separator([opening], ";\t,") or " "
-    rows, columns = list[tuple[int, str]](), (0, 1)
-    for number, cells in enumerate(csv.reader(lines, delimiter=separator, skipinitialspace=True), 1):
-        names = [cell.strip().lower() for cell in cells]
-        if not any(names) or names[0].startswith(("#", "sep=")):
-            continue
-        if not rows and {"sample", "samples"} & set(names):
-            columns = _columns(names)
-            continue
-        sample, kind = (cells[k].strip() if k < len(cells) else "" for k in columns)
-        if not re.fullmatch(r"\d{1,15}([.,]0*)?|\d\.\d+e\+\d\d", sample):
-            raise InputError(
-                f"line {number} has {sample[:20]!r} for a sample; write whole numbers under 'sample,class'"
-            )
-        if kind and kind not in AAMI_CLASS and kind not in _NOT_BEATS:
-            raise InputError(
-                f"line {number} has the class {kind!r}; write N, S, V, F, Q or a WFDB beat symbol"
-            )
-        if kind not in _NOT_BEATS:
-            rows.append((round(float(sample.replace(",", "."))), kind or "N"))
-    return rows
-
-
-def _columns(names: list[str]) -> tuple[int, int]:
-    """Where the samples and the classes are. Without classes, the second is past the last column."""
-    sample = next(k for k, name in enumerate(names) if name in ("sample", "samples"))
-    kinds = [k for k, name in enumerate(names) if re.search("class|symbol|label|type|aami", name)]
-    return sample, kinds[0] if kinds else len(names)
+        return marks.samples, marks.symbols, np.arange(1, len(marks) + 1)
+    with named_rows(path, ["sample"], ["class"], layout=layout, option=option, needs_header=False) as rows:
+        (samples,), symbols = rows.numbers("sample"), [symbol or "N" for symbol in rows.text("class")]
+        for k, (sample, symbol) in enumerate(zip(samples, symbols, strict=True)):
+            if not (0 <= sample < _LARGEST_SAMPLE and sample.is_integer()):
+                cell = rows.cells["sample"][k][:20]
+                raise rows.error(k, f"the sample is {cell!r}; write whole numbers under 'sample,class'")
+            if symbol not in AAMI_CLASS and symbol not in NOT_BEATS:
+                raise rows.error(
+                    k, f"there is no class {symbol!r}; write N, S, V, F, Q or a WFDB beat symbol"
+                )
+    are_beats = np.array([symbol in AAMI_CLASS for symbol in symbols], dtype=bool)
+    lines = np.array(rows.lines, dtype=np.int64)
+    return samples[are_beats].astype(np.int64), np.array(symbols, dtype=str)[are_beats], lines[are_beats]

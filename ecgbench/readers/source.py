@@ -3,18 +3,23 @@
 import codecs
 import gzip
 import io
+import multiprocessing
 import re
+import sys
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO, TextIO, cast
 
 from ecgbench.errors import InputError
+from ecgbench.parallel import UNDER_WAY
 
-# A week of three leads at 500 Hz is 0.9 billion samples, which take 3.6 GB as float32.
-MAX_SAMPLES, MAX_FILE_BYTES = 1_000_000_000, 20_000_000_000
+# Each limit takes at most 4 GB, so that a machine with 8 GB can hold it. A week of three leads at 500 Hz is
+# 0.9 billion samples of 4 bytes, and a week of times and one lead at 250 Hz is 0.3 billion cells of up to 8.
+MAX_SAMPLES, MAX_CELLS, MAX_FILE_BYTES = 1_000_000_000, 400_000_000, 20_000_000_000
+_LONG_FILE_BYTES = 20_000_000
 _SNIFF_BYTES = 1 << 16
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -35,6 +40,9 @@ def about(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from error
     except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: the compressed data is cut short or damaged; copy it again") from error
+    except MemoryError as error:
+        advice = "close other programs, split the file, or choose one --channel"
+        raise InputError(f"{path}: there is not enough memory to read it; {advice}") from error
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror or error}); check the path") from error
 
@@ -45,6 +53,40 @@ def check_size(samples: float, what: str = "it holds") -> None:
         raise InputError(
             f"{what} more than the limit of {MAX_SAMPLES:,} samples; choose one --channel, or split the file"
         )
+
+
+def check_cells(cells: float) -> None:
+    """Refuses a table that would not fit in memory while it is read."""
+    if cells > MAX_CELLS:
+        raise InputError(
+            f"it holds about {cells:,.0f} cells, more than the limit of {MAX_CELLS:,}; "
+            "split the file, leave out columns, or save it as EDF or WFDB"
+        )
+
+
+@contextmanager
+def progress(path: Path, text: TextIO) -> Iterator[Callable[[], float]]:
+    """A function that gives the share of the file read so far, and shows it if the file is long."""
+    size, file = path.stat().st_size, getattr(text, "buffer", None)
+    file = getattr(file, "fileobj", file)  # of a gzipped file, the packed bytes
+    if file is None or size < _LONG_FILE_BYTES:
+        yield lambda: 1
+        return
+    from tqdm import tqdm
+
+    def share_read() -> float:
+        bar.update(file.tell() - bar.n)
+        UNDER_WAY[id(bar)] = file.tell() // 10**6, size // 10**6
+        return file.tell() / size
+
+    is_watched = bool(sys.stderr) and sys.stderr.isatty() and not multiprocessing.parent_process()
+    with tqdm(
+        None, f"reading {path.name}", size, False, disable=not is_watched, unit="B", unit_scale=True
+    ) as bar:
+        try:
+            yield share_read
+        finally:
+            UNDER_WAY.pop(id(bar), None)
 
 
 def open_bytes(path: Path) -> BinaryIO:
@@ -67,10 +109,11 @@ def first_bytes(path: Path) -> bytes:
     return start
 
 
-def open_text(path: Path) -> io.TextIOWrapper:
-    """The file as text, in whichever encoding it has."""
+def open_text(path: Path, encoding: str = "") -> io.TextIOWrapper:
+    """The file as text, in the encoding that is given, or else in whichever it has."""
     start = first_bytes(path)
-    encoding = _encoding(start)
+    is_marked = start.startswith(tuple(_MARKS))  # a byte-order mark leaves no doubt
+    encoding = encoding if encoding and not is_marked else _encoding(start)
     text = start.decode(encoding, errors="replace").rstrip("\0")
     if start.startswith(b"%PDF") or len(re.findall(r"[\0-\x08\x0e-\x1a]", text)) > 0.02 * len(text) + 2:
         raise InputError(
@@ -91,6 +134,8 @@ def _encoding(start: bytes) -> str:
         return "utf-8"
     if not re.search(rb"[\x80-\xff]{3}", start):  # lone accents are too little to guess from
         return "cp1252"
+    if _is_chinese(start[: start.rfind(b"\n")]):
+        return "gb18030"
     from charset_normalizer import from_bytes
 
     words = b"\n".join(line for line in start.splitlines() if not line.isascii())
@@ -98,11 +143,27 @@ def _encoding(start: bytes) -> str:
     return guess.encoding if guess else "cp1252"
 
 
+def _is_chinese(start: bytes) -> bool:
+    """Whether all but ASCII is signs and common characters of GBK. A few words are enough to tell.
+
+    Korean has the same form, but its letters end at the lead byte C8. Cyrillic has no letters below C0.
+    """
+    runs = re.findall(rb"[\x80-\xff]+", start)
+    is_common = all(re.fullmatch(rb"([\xa1-\xa3\xa6\xb0-\xd7][\xa1-\xfe])+", run) for run in runs)
+    pairs = b"".join(runs)
+    return bool(pairs) and is_common and max(pairs[::2]) > 0xC8 and min(pairs) < 0xC0
+
+
+def is_empty(path: Path) -> bool:
+    """Whether a file holds nothing but white space."""
+    with open_bytes(path) as file:
+        return not file.read(1024).strip()
+
+
 def read_text(path: Path) -> str:
     """A small text file in any encoding, gzipped or not. It may be empty."""
     with about(path):
-        with open_bytes(path) as packed:
-            if not packed.read(1024).strip():
-                return ""
+        if is_empty(path):
+            return ""
         with open_text(path) as file:
             return file.read()

@@ -2,9 +2,7 @@
 
 import io
 import re
-import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any, TextIO
@@ -13,14 +11,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ecgbench.arrays import Floats, Ints
 from ecgbench.errors import InputError
-from ecgbench.readers.cells import clean, kind, to_numbers, to_seconds
-from ecgbench.readers.layout import NO_ROWS, ONE_COLUMN, SPACES, Field, Layout, find_layout
-from ecgbench.readers.source import check_size, first_bytes, open_bytes, open_text
+from ecgbench.readers.blocks import Cells, read_rows
+from ecgbench.readers.cells import clean, kind
+from ecgbench.readers.hints import ONE_COLUMN, SEPARATORS, Hints, find_column, spelled
+from ecgbench.readers.layout import NO_ROWS, Layout, find_layout
+from ecgbench.readers.source import check_cells, progress
+from ecgbench.readers.text import open_table
+from ecgbench.readers.words import role
 
-_HEAD_LINES, _HEAD_CHARS, _CHUNK_ROWS, _SPARE_CELLS = 2500, 50_000_000, 500_000, 4
+_HEAD_LINES, _HEAD_CHARS = 2500, 50_000_000
 _LABELLED = re.compile(r"(?<![\w.:-])([^\W\d]\w*) ?[:=] ?(-?\d[\d.]*)")
-_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", SPACES: "spaces"}
+_WHOLE_RECORDING = 2500  # values in one cell; fewer are a packet
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,94 +31,167 @@ class Column:
     """Numbers with NaN where one is missing, or strings. Dates and clock times are seconds, in unit `s`.
 
     `unreadable` gives the text of each cell that should have been a number, by its line in the file.
+    `lists` has an array for each row whose cell lists numbers, and None for the others. `use` is a role
+    that the user or a reader gave it, whatever its name.
     """
 
     name: str
     unit: str
     values: NDArray[Any]
     is_clock: bool = False
-    unreadable: dict[int, str] = field(default_factory=dict)
+    unreadable: pd.Series = field(default_factory=pd.Series)
+    lists: NDArray[Any] | None = None
+    use: str = ""
 
     @property
     def is_numeric(self) -> bool:
         return self.values.dtype.kind in "fiu"
 
+    @property
+    def role(self) -> str:
+        return self.use or role(self.name, self.unit)
+
+    def listed(self) -> tuple[Ints, Floats]:
+        """The row of each value, and the values, with every number of a list."""
+        if self.lists is None:
+            return np.arange(len(self.values)), self.values
+        cells = [[one] if many is None else many for one, many in zip(self.values, self.lists, strict=True)]
+        return np.repeat(np.arange(len(cells)), list(map(len, cells))), np.concatenate(cells)
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns of one length. `preamble`, the lines above them, may name a person: never show it."""
+    """Columns of one length. `preamble`, the lines above them, may name a person: never show it.
+
+    `lines` has about the line of each row, in a text. At the rows in `restarts` a new recording may begin.
+    """
 
     columns: list[Column]
     preamble: list[str]
     notes: tuple[str, ...] = ()
     has_own_names: bool = False  # such as variables have; a text's row of names may be a title
+    lines: range | Ints | None = None
+    restarts: tuple[int, ...] = ()
+
+    def near(self, row: int) -> str:
+        """Where a row is, for a message."""
+        return f"at value {row + 1}" if self.lines is None else f"near line {self.lines[row]}"
+
+    def number(self, column: Column) -> int:
+        """A column's number, from 1."""
+        return self.columns.index(column) + 1
+
+    def spelled(self, *columns: Column) -> str:
+        """Columns as the layout option gives them, such as `2,3:mV`."""
+        unit = "" if columns[0].is_clock else columns[0].unit
+        return ",".join(str(self.number(column)) for column in columns) + (f":{unit}" if unit else "")
+
+    def picked(self, wanted: list[str]) -> list[Column]:
+        """The columns with these names or numbers."""
+        return [self.columns[find_column([column.name for column in self.columns], each)] for each in wanted]
+
+    def with_column(self, old: Column, new: Column) -> "Table":
+        """The table with one column replaced."""
+        return replace(self, columns=[new if each is old else each for each in self.columns])
+
+    def take(self, rows: Ints | slice) -> "Table":
+        """These rows, in this order. A row may be taken several times."""
+        lines: Any = self.lines
+        if lines is not None:
+            lines = lines[rows] if isinstance(rows, slice) else np.asarray(lines)[rows]
+        columns = []
+        for column in self.columns:
+            odd, lists = column.unreadable, None if column.lists is None else column.lists[rows]
+            odd = odd if isinstance(rows, slice) or odd.empty else odd[odd.index.isin(lines)]
+            columns.append(replace(column, values=column.values[rows], unreadable=odd, lists=lists))
+        restarts = () if isinstance(rows, slice) else np.searchsorted(rows, self.restarts).tolist()
+        return replace(self, columns=columns, lines=lines, restarts=tuple(restarts))
+
+    def where(self, key: Column, value: str) -> "Table":
+        """The rows that have this value in one column."""
+        wanted = pd.to_numeric(value, errors="coerce") if key.is_numeric else value
+        if not len(rows := np.flatnonzero(key.values == wanted)):
+            raise InputError(f"no row has {value!r} in column {self.number(key)}; check its spelling")
+        return self.take(rows)
+
+    def unpacked(self, lead: Column) -> "Table":
+        """A row for each number that `lead` lists. Rows of packets share their time."""
+        if lead.lists is None:
+            return self
+        rows = lead.listed()[0]
+        bare = replace(self, columns=[replace(each, lists=None) for each in self.columns]).take(rows)
+        columns = bare.columns
+        for k, column in enumerate(self.columns):
+            if column.lists is not None and np.array_equal((listed := column.listed())[0], rows):
+                columns[k] = replace(columns[k], values=listed[1])
+        if len(rows) < _WHOLE_RECORDING * len(lead.values):
+            return bare
+        # Each row is a recording, and its time tells nothing of the rate.
+        columns = [replace(c, use="other") if c.is_clock or c.role == "time" else c for c in columns]
+        return replace(bare, columns=columns, restarts=tuple(np.flatnonzero(np.diff(rows)) + 1))
 
 
-def parse_table(path: Path) -> Table:
-    """A CSV, TSV or other text table, gzipped or not, or an xlsx workbook.
+def parse_table(path: Path, hints: Hints | None = None) -> Table:
+    """A CSV, TSV, ARFF or other text table, gzipped or not, or an xlsx workbook.
 
-    It finds the encoding, separator and decimal mark, and the title, name and unit rows. A column without
-    a name is called `column 1` and so on. The table needs at least one column of numbers or times.
+    It finds the encoding, separator and decimal mark, and the title, name and unit rows, where `hints` do not
+    give them. A column without a name is called `column 1` and so on. The table needs at least one column of
+    numbers or times.
     """
-    if first_bytes(path).startswith(b"PK\x03\x04"):
-        return _workbook(path)
-    with open_text(path) as text:
-        return _table(text, text.encoding.removesuffix("-sig"))
+    hints = hints or Hints()
+    with open_table(path, hints) as (text, form):
+        lines = _head(text, hints.skip)
+        text.seek(0)
+        if rewritten := _transposed(lines) if len(lines) < 20 else _unlabelled(lines[-20:], text):
+            text = io.StringIO(rewritten)
+            lines = _head(text, hints.skip)
+            text.seek(0)
+        layout = find_layout(lines, hints)
+        for _ in range(layout.lines_above):
+            text.readline()
+        with progress(path, text) as share_read:
+            width = len(layout.fields)
+            cells, restarts = read_rows(
+                text, layout, hints, lambda rows: check_cells(rows * width / share_read())
+            )
+    return _table(cells, restarts, layout, form)
 
 
-def _workbook(path: Path) -> Table:
-    """The first sheet that holds a table of some length, or else the longest table."""
-    from openpyxl import load_workbook
-
-    with open_bytes(path) as file, warnings.catch_warnings(action="ignore"):
-        try:
-            sheets = load_workbook(file, read_only=True, data_only=True).worksheets
-            texts = [_sheet_text(sheet) for sheet in sheets]
-        except (KeyError, ValueError, SyntaxError, OSError) as error:
-            raise InputError("this archive is not an xlsx workbook; unpack it, or save it as CSV") from error
-    lengths = [len(re.findall(r"(?m)^\t*-?\d", text)) for text in texts]
-    at = next((k for k, rows in enumerate(lengths) if rows >= 100), int(np.argmax(lengths)))
-    table = _table(io.StringIO(texts[at]), "")
-    return Table(table.columns, table.preamble, (f"sheet {at + 1} of {len(texts)}",))
-
-
-def _sheet_text(sheet: Any) -> str:
-    sheet.reset_dimensions()  # some writers state them wrongly
-    rows = (("" if cell is None else " ".join(str(cell).split()) for cell in row) for row in sheet.values)
-    return "".join("\t".join(row).replace('"', "") + "\n" for row in rows)
+def with_uses(table: Table, hints: Hints) -> Table:
+    """The rows that the layout option keeps, and its use and unit on each column that it names."""
+    if hints.where:
+        table = table.where(table.picked([hints.where[0]])[0], hints.where[1])
+    if "time" in hints.uses:  # no other column is to keep the time
+        for column in (each for each in table.columns if each.is_clock or each.role == "time"):
+            table = table.with_column(column, replace(column, use="other"))
+    for key, (wanted, unit) in hints.uses.items():
+        for column in table.picked(wanted):
+            fits = key in ("time", "beats") if column.is_clock else column.is_numeric
+            if not fits and key not in ("label", "person"):
+                raise InputError(f"column {table.number(column)} holds no numbers; give another as {key}")
+            given = replace(column, unit=unit) if unit and not column.is_clock else column
+            table = table.with_column(column, replace(given, use="intervals" if key == "rr" else key))
+    return table
 
 
-def _table(text: TextIO, encoding: str) -> Table:
-    lines = _head(text)
-    text.seek(0)
-    if rewritten := _transposed(lines) if len(lines) < 20 else _unlabelled(lines[-20:], text):
-        return _table(io.StringIO(rewritten), encoding)
-    layout = find_layout(lines)
-    for _ in range(layout.lines_above):
-        text.readline()
-    data = lines[layout.lines_above :]
-    # In a lone column a blank line is an empty cell, unless the whole file is double-spaced.
-    keep_blanks = len(layout.fields) == 1 and sum(not line.strip() for line in data) < 0.45 * len(data)
-    columns = _columns(_chunks(text, layout, keep_blanks), layout)
-    commas = any(each.decimal == "," and each.kind == "number" for each in layout.fields)
-    form = [f"{encoding} text", _SEPARATORS.get(layout.separator), "decimal commas" if commas else None]
-    return Table(columns, layout.preamble, (", ".join(filter(None, form)),))
-
-
-def _head(text: TextIO) -> list[str]:
-    lines: list[str] = []
+def _head(text: TextIO, skip: int) -> list[str]:
+    lines = [line.rstrip("\n") for _, line in zip(range(skip), iter(text.readline, ""), strict=False)]
     room = _HEAD_CHARS
-    while len(lines) < _HEAD_LINES and (line := text.readline(room)):
+    while len(lines) < skip + _HEAD_LINES and (line := text.readline(room)):
         lines.append(line.rstrip("\n"))
         if (room := room - len(line)) <= 0:
             raise InputError("its lines are too long to be a table's; write a row a sample")
-    if re.match(r"\s*(<[?!a-zA-Z]|\{\s*(\"|$))", lines[0]) and not kind(clean(lines[-1])) == "number":
+    if len(lines) <= skip:
+        raise InputError(NO_ROWS)
+    if re.match(r"\s*(<[?!a-zA-Z]|\{\s*(\"|$))", lines[skip]) and not kind(clean(lines[-1])) == "number":
         raise InputError("this is XML, HTML or JSON, not a table; export the samples as CSV")
     return lines
 
 
 def _transposed(lines: list[str]) -> str:
     """Signals that were written along the lines, as columns; '' for any other file."""
+    if any(re.search(r'[,;\t] ?("\[?|\[)[-\d.,;| ]{200}', line) for line in lines):  # they lie in one cell
+        return ""
     marks = r"[;\t]" if any(re.search(r"[;\t]", line) for line in lines) else r"\s*,\s*|\s+"
     rows = [re.split(marks, line.strip(" []")) for line in lines]
     long = [row for row in rows if len(row) > 60 and kind(clean(row[len(row) // 2])) == "number"]
@@ -125,84 +201,51 @@ def _transposed(lines: list[str]) -> str:
 
 def _unlabelled(lines: list[str], text: TextIO) -> str:
     """Lines such as `time:12,ECG:512`, which serial plotters take, as a table; '' for any other file."""
+    if sum(bool(_LABELLED.search(line)) for line in lines) <= 0.75 * len(lines):
+        return ""
     fullest = max(lines, key=lambda line: len(_LABELLED.findall(line)))
     names, labels = _LABELLED.sub(r"\1", fullest), dict(_LABELLED.findall(fullest))
-    is_usual = sum(bool(_LABELLED.search(line)) for line in lines) > 0.75 * len(lines)
-    if not is_usual or "number" in map(kind, re.split(r"[\s,;|]+", names)):  # the labels lie in a remark
+    if "number" in map(kind, re.split(r"[\s,;|]+", names)):  # the labels lie in a remark
         return ""
     return names + "\n" + _LABELLED.sub(lambda pair: pair[2 if pair[1] in labels else 0], text.read())
 
 
-def _chunks(text: TextIO, layout: Layout, keep_blanks: bool) -> Iterator[pd.DataFrame]:
-    """The rows. pandas parses the plain numbers, which is fast, and leaves the rest as text."""
-    decimal = "," if all(f.decimal == "," for f in layout.fields if f.kind == "number") else "."
-    decimal = "." if layout.separator == "," else decimal
-    as_text = {k: str for k, f in enumerate(layout.fields) if f.kind != "number" or f.decimal != decimal}
-    try:
-        with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
-            yield from pd.read_csv(
-                text,
-                sep=r"\s+" if layout.separator == SPACES else layout.separator,
-                quotechar=layout.quote,
-                decimal=decimal,
-                names=range(len(layout.fields) + (0 if layout.separator == ONE_COLUMN else _SPARE_CELLS)),
-                dtype=as_text,
-                index_col=False,
-                skipinitialspace=True,
-                skip_blank_lines=not keep_blanks,
-                keep_default_na=False,
-                na_values=["", "nan", "NaN"],
-                low_memory=False,
-                chunksize=_CHUNK_ROWS,
-            )
-    except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
-        line = re.search(r"(?:line|row) (\d+)", str(error))
-        where = f"near line {int(line[1]) + layout.lines_above}" if line else "a row"
-        raise InputError(f"{where} has too many cells or an unclosed quote; correct or delete it") from error
+def _table(cells: list[Cells], restarts: list[int], layout: Layout, form: str) -> Table:
+    arrays = [each.values() for each in cells]
+    unreadable = [pd.concat(each.unreadable or [pd.Series(index=np.arange(0))]) for each in cells]
+    stop, first_line = _end_of_data(arrays, unreadable), layout.lines_above + 1
+    names = _distinct([each.name or f"column {k + 1}" for k, each in enumerate(layout.fields)])
+    columns = []
+    for name, each, array, odd in zip(names, cells, arrays, unreadable, strict=True):
+        odd = odd[odd.index < stop]
+        lists = np.fromiter(map(each.lists.get, range(stop)), object, stop) if each.lists else None
+        unit, is_clock = each.described.unit, each.described.kind == "time"
+        columns.append(
+            Column(name, unit, array[:stop], is_clock, odd.set_axis(odd.index + first_line), lists)
+        )
+    while re.fullmatch(r"column \d+", columns[-1].name) and _is_blank(columns[-1]):  # spare ones
+        columns.pop()
+    if form.endswith("text"):
+        form += "" if layout.separator == ONE_COLUMN else f", {spelled(layout.separator, SEPARATORS)}s"
+        form += ", decimal commas" * any(f.decimal == "," and f.kind == "number" for f in layout.fields)
+    inside = tuple(sorted({row for row in restarts if 0 < row < stop}))
+    return Table(columns, layout.preamble, (form,), False, range(first_line, first_line + stop), inside)
 
 
-def _columns(chunks: Iterator[pd.DataFrame], layout: Layout) -> list[Column]:
-    fields, rows = layout.fields, 0
-    parts: list[list[NDArray[Any]]] = [[] for _ in fields]
-    unreadable: list[dict[int, str]] = [{} for _ in fields]
-    for chunk in chunks:
-        check_size((rows := rows + len(chunk)) * len(fields) / 2)
-        garbled = chunk.iloc[:, len(fields) :].notna().any(axis=1).to_numpy()  # two lines run into one
-        for k, each in enumerate(fields):
-            values, bad = _values(chunk[k], each, garbled)
-            parts[k].append(values)
-            unreadable[k] |= bad
-    arrays = [np.concatenate(parts.pop(0)) for _ in fields]
-    stop = _end_of_data(arrays, unreadable)
-    names = _distinct([each.name or f"column {k + 1}" for k, each in enumerate(fields)])
-    first = layout.lines_above + 1
-    return [
-        Column(name, f.unit, array[:stop], f.kind == "time", {first + k: bad[k] for k in bad if k < stop})
-        for name, f, array, bad in zip(names, fields, arrays, unreadable, strict=True)
-    ]
-
-
-def _values(cells: pd.Series, each: Field, garbled: NDArray[np.bool_]) -> tuple[NDArray[Any], dict[int, str]]:
-    """A column's values, and the text of those that cannot be read, by row."""
-    if each.kind == "text":
-        return cells.fillna("").str.strip().to_numpy(dtype=object), {}
-    if each.kind == "time":
-        values = to_seconds(cells, each.example)
-    else:
-        values = cells.to_numpy(dtype=float) if cells.dtype.kind in "fiu" else to_numbers(cells, each.decimal)
-    values = np.where(np.isfinite(values) & ~garbled, values, np.nan)
-    failed = cells[np.isnan(values) & cells.notna().to_numpy()]
-    texts = {row: clean(str(cell)) for row, cell in failed.items()}
-    return values, {row: cell for row, cell in texts.items() if kind(cell) != "missing"}
-
-
-def _end_of_data(arrays: list[NDArray[Any]], unreadable: list[dict[int, str]]) -> int:
+def _end_of_data(arrays: list[NDArray[Any]], unreadable: list[pd.Series]) -> int:
     """The number of rows, less empty ones, totals and remarks at the end."""
-    is_data = np.any([np.isfinite(array) for array in arrays if array.dtype.kind == "f"], axis=0)
-    is_data[[row for bad in unreadable for row in bad]] = False
+    is_data = np.zeros(len(arrays[0]), dtype=bool)
+    for array in (array for array in arrays if array.dtype.kind == "f"):
+        is_data |= np.isfinite(array)
+    for odd in unreadable:
+        is_data[odd.index] = False
     if not is_data.any():
         raise InputError(NO_ROWS)
     return len(is_data) - int(np.argmax(is_data[::-1]))
+
+
+def _is_blank(column: Column) -> bool:
+    return column.is_numeric and column.unreadable.empty and not np.isfinite(column.values).any()
 
 
 def _distinct(names: list[str]) -> list[str]:

@@ -47,7 +47,7 @@ _ROLES = (
     (
         "ecg",
         r"e[ck]g|[ck]ardiogra|\b(?:lead|ableitung|derivation|i{1,3}|av[rlf]|v ?[1-9]|ml ?i{1,3})\b"
-        r"|\b(?:mcl|cm ?5|l[la] [rl]a)\b|экг|отведение|心电|心電|심전도",
+        r"|^cardiac$|\b(?:mcl|cm ?5|l[la] [rl]a)\b|экг|отведение|心电|心電|심전도",
     ),
     # Less telling than the name of a lead, so after it.
     ("other", r"\b(?:emg|n?seq|index|counter|packet|id)\b"),
@@ -61,7 +61,8 @@ _RATE_WORDS = (
     r"(?:sampl\w*[ _-]?(?:rate|freq)\w*|abtast\w+|messrate|echantillonnage|muestreo|amostragem|campionamento"
     r"|дискретизации|采样率|(?<![a-z])(?:fs|sfreq|srate)(?![a-z]))"
 )
-_NOT_RATES = r"filt|\b[lh]pf?\b|pass|notch|mains|line|band|cut|netz|acc|gyr|resp|ppg"
+_FILTERS = r"filt|\b[lh]pf?\b|pass|notch|mains|line|band|cut|netz"
+_NOT_RATES = rf"{_FILTERS}|acc|gyr|resp|ppg"
 _NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
 
 
@@ -130,8 +131,18 @@ def stated_rates_hz(lines: list[str]) -> list[float]:
     return sorted({1 / (_number(n) * SECONDS[unit]) for n, unit in steps if unit in SECONDS and _number(n)})
 
 
+def stated_motion_rates_hz(lines: list[str]) -> list[float]:
+    """The same for a motion sensor, which may well run at 50 or 60 Hz, and whose line may name it."""
+    if own := [line for line in lines if re.search(rf"acc.*\d\s*{HERTZ}", plain(line))]:
+        lines = own
+    named = [re.sub(rf"(?:\bat|acc[^\d]*)\s(?=\d[\d.]*\s*{HERTZ})", " fs ", plain(line)) for line in lines]
+    bare = re.findall(rf"\b([56]0)\s*{HERTZ}", " ".join(x for x in named if not re.search(_FILTERS, x)))
+    return stated_rates_hz(named) or sorted(set(map(float, bare)))
+
+
 def stated_voltage_unit(lines: list[str]) -> str:
     """The one voltage unit that the lines above a table give as a value, as in `Unit,µV`."""
+    lines = [line.replace(":=", "=") for line in lines]
     pairs = (re.findall(r"(?i)^[^,;\t]*[,;:\t]([^,;\t]+)[,;\s]*$|units?\s*=\s*(\w+)", line) for line in lines)
     values = (a or b for pair in pairs for a, b in pair)
     units = {unit for value in values if (unit := known_unit(value.strip('" '))) in MILLIVOLTS}
