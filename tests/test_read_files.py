@@ -1,6 +1,7 @@
 """EDF, WFDB, MATLAB, NumPy and xlsx files, written by those formats' own libraries."""
 
 import gzip
+import struct
 
 import edfio
 import numpy as np
@@ -184,3 +185,67 @@ def test_a_public_record_keeps_every_bit_that_wfdb_gives(tmp_path, monkeypatch, 
     stem.with_suffix(".dat").unlink()
     with pytest.raises(InputError, match=r"WFDB record .*rec\.dat is missing"):
         wfdb_files.read_record(stem, "set/rec")
+
+
+def test_edf_annotations_are_markers_and_follow_a_crop(tmp_path):
+    notes = [edfio.EdfAnnotation(1, None, "Lights off"), edfio.EdfAnnotation(2.5, 6, "tâche")]
+    edfio.Edf([edfio.EdfSignal(MV[0], FS, label="ECG")], annotations=notes).write(tmp_path / "a.edf")
+    recording = read(tmp_path / "a.edf")
+    np.testing.assert_equal(recording.markers, (("Lights off", 1, np.nan), ("tâche", 2.5, 8.5)))
+    assert recording.crop(4, 7).markers == (("tâche", 0, 3),)
+
+
+@pytest.mark.parametrize(
+    ("first", "file", "unit"),
+    [
+        ("a.mat 1 250 3000 05-Feb-2020 11:39:16", "a.mat", "1000/mV"),
+        ("a 1 250 0", "a.dat", "1000/mV"),
+        ("a 1 250 3000 8:00:00 2020-02-05", "a.v2.dat", "1000/mV"),
+        ("a 1 250", "a.dat", "1/µV"),
+    ],
+)
+def test_wfdb_headers_as_other_programs_write_them(tmp_path, first, file, unit):
+    (tmp_path / file).write_bytes(bytes(24) + np.rint(1000 * MV[0]).astype("<i2").tobytes())
+    (tmp_path / "a.hea").write_text(f"{first}\n{file} 16+24 {unit} 16 0 0 0 0 II\n", encoding="utf-8")
+    np.testing.assert_allclose(read(tmp_path / "a.hea").signal, MV[0], atol=1e-3)
+
+
+@pytest.mark.parametrize("form", ["16", "212", "80"])
+@pytest.mark.parametrize("kept", [0.001, 0.5, 0.999])
+def test_a_lone_wfdb_signal_that_is_cut_short_is_refused(tmp_path, form, kept):
+    import_wfdb().wrsamp("a", FS, ["mV"], ["II"], MV[:1].T, fmt=[form], write_dir=str(tmp_path))
+    assert read(tmp_path / "a").duration_s == 12
+    data = (tmp_path / "a.dat").read_bytes()
+    (tmp_path / "a.dat").write_bytes(data[: int(kept * len(data))])
+    with pytest.raises(InputError, match=r"cut short, at [\d,]+ of 3,000 samples"):
+        read(tmp_path / "a")
+
+
+@pytest.mark.parametrize("stated", [3000, 6000])
+def test_ishne(tmp_path, stated):
+    header, counts = bytearray(b"ISHNE1.0".ljust(530, b"\0")), np.rint(MV.T / [2.5e-3, 5e-3]).astype("<i2")
+    fields = [(10, "4i", 8, stated, 522, 530), (156, "3h", 2, 6, 15), (206, "2h", 2500, 5000), (272, "h", FS)]
+    for offset, form, *values in fields:
+        struct.pack_into(f"<{form}", header, offset, *values)
+    counts[7, 1] = -32768
+    (tmp_path / "a.ecg").write_bytes(header + counts.tobytes())
+    recording = read(tmp_path / "a.ecg")
+    assert (recording.fs, recording.channels) == (FS, ("II", "V5")) and np.isnan(recording.signals[1, 7])
+    np.testing.assert_allclose(recording.signals[:, 8:], MV[:, 8:], atol=3e-3)
+    (tmp_path / "a.ecg").write_bytes(header + counts[:-9].tobytes())
+    with pytest.raises(InputError, match="cut short"):
+        read(tmp_path / "a.ecg")
+
+
+def test_biopac(shared, tmp_path, capfd):
+    import bioread
+
+    path = shared("field") / "37_biopac.acq"
+    recording = read(path)
+    np.testing.assert_allclose(recording.signal, bioread.read(str(path)).channels[1].data, atol=1e-6)
+    assert recording.fs == 1000 and recording.markers[-1][:2] == ("Deep Breath 3", 19.614)
+    for length in (100, 9000, 300_000):
+        (tmp_path / "a.acq").write_bytes(path.read_bytes()[:length])
+        with pytest.raises(InputError, match="cut short"):
+            read(tmp_path / "a.acq")
+    assert not capfd.readouterr().err

@@ -98,6 +98,7 @@ def read_rows(
                 column.extend(part[k], garbled, rows, is_long)
             rows, line = rows + len(part), line + len(part)
         on_block(rows)
+    pa.default_memory_pool().release_unused()
     return columns, restarts
 
 
@@ -135,7 +136,11 @@ def _quick_frame(block: str, layout: Layout) -> pd.DataFrame | None:
         table = csv.read_csv(
             pa.BufferReader(data),
             csv.ReadOptions(use_threads=False, block_size=len(data) + 1, autogenerate_column_names=True),
-            csv.ParseOptions(layout.separator, layout.quote, ignore_empty_lines=not layout.keeps_blanks),
+            csv.ParseOptions(
+                delimiter=layout.separator,
+                quote_char=layout.quote,
+                ignore_empty_lines=not layout.keeps_blanks,
+            ),
             csv.ConvertOptions(
                 column_types=types, null_values=_EMPTY, strings_can_be_null=True, decimal_point=decimal
             ),

@@ -151,7 +151,7 @@ def _is_named_time(column: Column) -> bool:
 
 def is_time(column: Column) -> bool:
     """Whether a column runs forward as time does. One with no such name or unit must never go back."""
-    if not column.is_numeric or len(steps := np.diff(_glance(column))) < 1:
+    if not column.is_numeric or column.lists is not None or len(steps := np.diff(_glance(column))) < 1:
         return False
     if column.use:
         return column.use == "time"
@@ -165,7 +165,8 @@ def is_time(column: Column) -> bool:
 
 def is_counter(column: Column) -> bool:
     """Whether a column counts the rows, even if it starts again now and then."""
-    return column.is_numeric and len(seen := _glance(column)) > 1 and bool(np.mean(np.diff(seen) == 1) > 0.8)
+    seen = _glance(column) if column.is_numeric and column.lists is None else ()
+    return len(seen) > 1 and bool(np.mean(np.diff(seen) == 1) > 0.8)
 
 
 def unwrapped(column: Column) -> Floats:

@@ -77,7 +77,11 @@ def find_layout(lines: list[str], hints: Hints | None = None) -> Layout:
     width = Counter(map(len, data)).most_common(1)[0][0]
     if hints.decimal != ".":
         _check_decimals(data, rows[first - 1] if first else [], width)
-    above = _last_header(skipped, lambda line: _is_data(split(line, separator, quote), kinds)) + lines[:first]
+
+    def is_data(line: str) -> bool:
+        return _is_data(split(line, separator, quote), kinds)
+
+    above = _last_header(skipped, is_data) + lines[:first]
     preamble = [line for line in above if line.strip()]
     names, units = find_header([split(line, separator, quote) for line in above], kinds, data, separator)
     names = stated_names(preamble, len(kinds)) or names
@@ -88,8 +92,7 @@ def find_layout(lines: list[str], hints: Hints | None = None) -> Layout:
     fields = _fields(names, units, kinds, data, separator, hints)
     # In a lone column a blank line is an empty cell, unless the whole file is double-spaced.
     keeps_blanks = len(fields) == 1 and len(data) > 0.55 * len(rows[first:])
-    values = [line for line, row in zip(lines[first:], rows[first:], strict=True) if _is_data(row, kinds)]
-    starts = _header_starts(preamble, values, len(fields))
+    starts = _header_starts(preamble, lines[first:], len(fields), is_data)
     return Layout(separator, quote, lines_above, fields, preamble, keeps_blanks, repairs, starts)
 
 
@@ -123,10 +126,13 @@ def _last_header(skipped: list[str], is_data: Callable[[str], bool]) -> list[str
     return header[::-1]
 
 
-def _header_starts(preamble: list[str], values: list[str], width: int) -> tuple[str, ...]:
+def _header_starts(
+    preamble: list[str], below: list[str], width: int, is_data: Callable[[str], bool]
+) -> tuple[str, ...]:
     """How the header's lines begin. Loose words above a lone column are left out: `Leads off` is a sample."""
     described = [line for line in preamble if width > 1 or re.search("[#=:,]", line) or role(line) == "ecg"]
     starts = {found[0] for line in described if (found := re.match(r"[^\d=:]*[^\W\d][^\d=:]+[=:]?", line))}
+    values = [line for line in below if line.startswith(tuple(starts)) and is_data(line)]
     return tuple(sorted(start for start in starts if not any(line.startswith(start) for line in values)))
 
 
@@ -153,7 +159,8 @@ def _separator(body: list[str], quote: str, lines: list[str], decimal: str) -> s
     has_spaces = bool(find_separator(body, SPACES, quote=quote))
     if not mark or (decimal != "." and _has_decimal_commas(lines, body)):
         return SPACES if has_spaces and not _is_one_time(body) else ONE_COLUMN
-    return SPACES if has_spaces and _commas_lie_within_values(body) else ","
+    is_spaced = has_spaces and not _lies_within_cells(SPACES, body, lines)
+    return SPACES if is_spaced and _commas_lie_within_values(body) else ","
 
 
 def _lies_within_cells(mark: str, body: list[str], lines: list[str]) -> bool:

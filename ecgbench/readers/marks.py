@@ -36,7 +36,7 @@ def read_marks(path: Path, fs: float, layout: LayoutSpec = None, option: str = "
     """Samples in time order, and their classes, from a table of `sample[,class]` or an annotation file."""
     samples, symbols, _ = read_marks_in_order(path, fs, layout, option)
     order = np.argsort(samples, kind="stable")
-    return samples[order], symbols[order]
+    return samples[order], np.where(symbols == "", "N", symbols)[order]
 
 
 def read_marks_in_order(
@@ -44,7 +44,7 @@ def read_marks_in_order(
 ) -> tuple[Ints, Strings, Ints]:
     """The same in the file's order, and the line of each; in an annotation file, its number among the beats.
 
-    `option` is how the command line takes the layout, for messages.
+    A row without a class has ''. `option` is how the command line takes the layout, for messages.
     """
     if not path.is_file():
         raise InputError(f"there is no file of marks {path}")
@@ -52,15 +52,15 @@ def read_marks_in_order(
         marks = read_annotations(path, fs).beats()
         return marks.samples, marks.symbols, np.arange(1, len(marks) + 1)
     with named_rows(path, ["sample"], ["class"], layout=layout, option=option, needs_header=False) as rows:
-        (samples,), symbols = rows.numbers("sample"), [symbol or "N" for symbol in rows.text("class")]
+        (samples,), symbols = rows.numbers("sample"), rows.text("class")
         for k, (sample, symbol) in enumerate(zip(samples, symbols, strict=True)):
             if not (0 <= sample < _LARGEST_SAMPLE and sample.is_integer()):
                 cell = rows.cells["sample"][k][:20]
                 raise rows.error(k, f"the sample is {cell!r}; write whole numbers under 'sample,class'")
-            if symbol not in AAMI_CLASS and symbol not in NOT_BEATS:
+            if symbol and symbol not in AAMI_CLASS and symbol not in NOT_BEATS:
                 raise rows.error(
                     k, f"there is no class {symbol!r}; write N, S, V, F, Q or a WFDB beat symbol"
                 )
-    are_beats = np.array([symbol in AAMI_CLASS for symbol in symbols], dtype=bool)
+    are_beats = np.array([symbol not in NOT_BEATS for symbol in symbols], dtype=bool)
     lines = np.array(rows.lines, dtype=np.int64)
     return samples[are_beats].astype(np.int64), np.array(symbols, dtype=str)[are_beats], lines[are_beats]

@@ -174,7 +174,8 @@ def _find_header(lines: list[str], names: Sequence[str], hints: Hints) -> tuple[
         known = len(_places(header, names, Hints())) + (number == hints.header)
         is_words = len(header) > 1 and not any(kind(cell) in ("number", "time") for cell in header)
         merit = known or (0.5 if is_words else 0)
-        if merit > most and hints.header in (None, number):
+        is_remark = not _is_filled([line.strip()]) and not _places(header[:1], names, Hints())
+        if merit > most and not is_remark and hints.header in (None, number):
             separator = separator if len(header) > 1 else hints.separator or _separator(lines[number:])
             best, most = (max(number, hints.skip), separator, header), merit
     return best

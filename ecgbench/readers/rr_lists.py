@@ -141,9 +141,12 @@ def looks_like_beats(table: Table, column: Column) -> bool:
         return False
     clock = time_column([other for other in table.columns if other is not column])
     if clock is not None and not is_counter(clock):
-        step = np.nanmedian(np.diff(unwrapped(clock)[:_LOOK])) / (np.median(values) * SECONDS[unit])
+        times, usual_s = unwrapped(clock)[:_LOOK], np.median(values) * SECONDS[unit]
+        # Times that are cut to the second show their step only over several rows.
+        steps = [np.nanmedian(times[lag:] - times[:-lag]) / lag for lag in (1, min(10, len(times) // 2))]
         units = [clock.unit] if clock.unit in SECONDS else ["s", "ms"]
-        return any(abs(step * SECONDS[each] - 1) < _IN_STEP for each in units) and not _is_wave(values)
+        in_step = any(abs(step * SECONDS[each] / usual_s - 1) < _IN_STEP for step in steps for each in units)
+        return in_step and not _is_wave(values)
     return column.unit in SECONDS or not _is_wave(values)
 
 
