@@ -34,11 +34,14 @@ dependencies:
   - tqdm>=4.66
   - pip
   - pip:
+      - anywidget>=0.11
       - bioread>=2025.5.2
+      - bqplot>=0.13.1
       - build>=1.2
       - edfio>=0.4.10
       - fitdecode>=0.11
       - neurokit2>=0.2.10
+      - noto-cjk-sans-jp-regular>=0.0.1
       - papermill>=2.6
       - playwright>=1.45
       - skops>=0.16
