@@ -14,7 +14,7 @@ test: $(READY)
 	$(BIN)/pytest
 
 test-browser: $(READY)
-	$(BIN)/pytest -m browser
+	$(BIN)/pytest -m browser -rsP --show-capture=stdout
 
 test-install: $(READY)
 	$(BIN)/pytest -m install

@@ -41,7 +41,7 @@ dependencies:
       - edfio>=0.4.10
       - fitdecode>=0.11
       - neurokit2>=0.2.10
-      - noto-cjk-sans-jp-regular>=0.0.1
+      - noto-cjk-sans-jp-regular==0.0.1
       - papermill>=2.6
       - playwright>=1.45
       - skops>=0.16

@@ -184,6 +184,6 @@ def run_all(lab, page):
         return time.monotonic()
 
     yield run
-    errors = page.locator(".jp-OutputArea-output .ansi-red-fg").all_inner_texts()
+    errors = page.locator(".jp-OutputArea-output:has(.ansi-red-fg)").all_inner_texts()
     page.evaluate("window.jupyterapp.serviceManager.sessions.shutdownAll()")
-    assert errors == []
+    assert [text for text in errors if "KeyboardInterrupt" not in text] == []

@@ -1,11 +1,65 @@
 """The notebooks in JupyterLab on loopback, driven in the system's Chromium. Run by `make test-browser`."""
 
 import re
+import statistics
+import time
 
 import pytest
 from playwright.sync_api import expect
 
 pytestmark = pytest.mark.browser
+WITH_PANELS = [
+    "00_start_here", "01_threshold_sweep", "02_missed_peak_drop", "03_phone_case_hrv", "04_armband_quality",
+    "05_activity_tree", "06_rhythm_in_context", "07_beat_classification", "08_one_minute_measurement",
+    "09_detector_leaderboard",
+]  # fmt: skip
+# Notes the time from each press of the mouse until the panel's next picture has loaded.
+STOPWATCH = """() => {
+    window.waits = [];
+    document.addEventListener("mousedown", () => window.pressed = performance.now(), true);
+    document.querySelector("img.widget-image").addEventListener("load", () => {
+        if (window.pressed) window.waits.push(performance.now() - window.pressed);
+        window.pressed = 0;
+    });
+}"""
+KERNEL = "window.jupyterapp.shell.currentWidget.sessionContext.session.kernel"
+
+
+def move_slider(page, share):
+    """Click along the panel's first slider, and wait for the picture; gives the milliseconds."""
+    rail = page.locator(".widget-slider .noUi-base").first
+    done, box = page.evaluate("window.waits.length"), rail.bounding_box()
+    rail.click(position={"x": share * box["width"], "y": box["height"] / 2})
+    page.wait_for_function(f"window.waits.length > {done}")
+    return page.evaluate("window.waits.at(-1)")
+
+
+def wait_for_the_cells(page):
+    """A request waits its turn behind them."""
+    assert page.evaluate(f"{KERNEL}.requestExecute({{code: '1'}}).done.then(r => r.content.status)") == "ok"
+
+
+@pytest.mark.parametrize("name", WITH_PANELS)
+def test_a_panel_answers_before_the_study_ends(name, page, run_all):
+    """It prints its timings, and holds them to no limit."""
+    start = run_all(name)
+    page.wait_for_function("document.querySelector('img.widget-image')?.naturalWidth")
+    page.evaluate(STOPWATCH)
+    move_slider(page, 0.12)
+    working_s = time.monotonic() - start
+    if name != "00_start_here":  # which has no study
+        assert page.locator(".jp-InputPrompt", has_text="[*]").count()
+        expect(page.locator(".ecgbench-progress").first).to_be_attached()
+        page.evaluate(f"{KERNEL}.interrupt()")
+    expect(page.locator(".ecgbench-progress")).to_have_count(0)
+    waits_ms = []
+    for share in (0.3, 0.45, 0.22, 0.38, 0.55, 0.2, 0.4):
+        time.sleep(0.4)  # the handle glides to its place
+        waits_ms.append(move_slider(page, share))
+    expect(page.locator(".ecgbench-score")).not_to_be_empty()
+    print(
+        f"{name}: a working panel after {working_s:.1f} s; an update in {statistics.median(waits_ms):.0f} ms"
+    )
 
 
 def test_a_slider_changes_the_figure_and_the_score(lab, page, run_all):
@@ -19,6 +73,11 @@ def test_a_slider_changes_the_figure_and_the_score(lab, page, run_all):
     page.wait_for_function("document.querySelector('img.widget-image').complete")
     assert picture.screenshot() != before
     expect(picture).to_have_count(1)
+
+    page.get_by_role("button", name="Pin this result").click()
+    expect(score).to_contain_text("(pinned")
+    expect(picture).to_have_count(2)
+    page.get_by_role("button", name="Unpin").click()
 
     page.get_by_role("button", name="Save settings").click()
     expect(page.get_by_text("Replay with")).to_be_visible()
@@ -36,8 +95,7 @@ def test_the_monitor_starts_leaves_the_kernel_free_and_stops(lab, page, run_all)
     start.click()
     expect(page.locator(".ecgbench-counts")).to_contain_text("bpm")
     expect(picture).not_to_have_attribute("src", picture.get_attribute("src"))
-    kernel = "window.jupyterapp.shell.currentWidget.sessionContext.session.kernel"
-    assert page.evaluate(f"{kernel}.requestExecute({{code: '1'}}).done.then(r => r.content.status)") == "ok"
+    wait_for_the_cells(page)
     expect(start).to_be_disabled()
     page.get_by_role("button", name="Stop", exact=True).click()
     expect(page.locator(".ecgbench-summary")).to_contain_text("mean heart rate")

@@ -14,6 +14,8 @@ import typer
 
 from ecgbench.errors import InputError
 
+_LARGEST_UPLOAD_BYTES = 500_000_000
+
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Copy the notebooks and their parameters into DIR. Nothing there is overwritten."""
@@ -47,7 +49,9 @@ def lab(options: Annotated[list[str] | None, typer.Argument(help="Passed on to J
         (kernel / "kernel.json").write_text(json.dumps(spec), encoding="utf-8")
         search = os.pathsep.join(filter(None, [scratch, os.environ.get("JUPYTER_PATH")]))
         start = "--LabApp.default_url=/lab/tree/notebooks/00_start_here.ipynb"
-        words = [sys.executable, "-m", "jupyterlab", start, *(options or [])]
+        # A recording that is uploaded through a widget is one message, and by default that may be 10 MB.
+        uploads = f"--ServerApp.tornado_settings={{'websocket_max_message_size': {_LARGEST_UPLOAD_BYTES}}}"
+        words = [sys.executable, "-m", "jupyterlab", start, uploads, *(options or [])]
         with subprocess.Popen(words, cwd=home(), env=os.environ | {"JUPYTER_PATH": search}) as server:
             signal.signal(signal.SIGINT, signal.SIG_IGN)  # JupyterLab asks before it stops
             signal.signal(signal.SIGTERM, lambda *_: server.terminate())

@@ -22,7 +22,8 @@ _COMPANIONS = (
     _BEATS_SUFFIX, ".motion.csv", ".layout", ".atr", ".qrs", ".xws", ".json",
     ".md", ".pdf", ".png", ".yaml", ".ipynb", ".py",
 )  # fmt: skip
-_LISTINGS = ("readme", "license", "records", "annotators", "sha256sums")
+_LISTINGS = ("readme", "license", "records", "annotators", "sha256sums", "quality_labels", "summary")
+_RESULTS = ("summary.json", "edits.json", "run.json")  # a folder that holds one of these holds our own output
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Source:
         if origin == ANNOTATIONS:
             return recording
         if self.path and origin == BEATS_FILE:
-            return replace(recording, annotations=_from_file(_beats_file(self.path), recording))
+            return replace(recording, annotations=_from_file(beats_file(self.path), recording))
         if self.path and origin == REFERENCE_CHANNEL:
             standard = _read_file(self.path, self.fs_hz, self.reference_channel, _stamp(self.path))
             marks = replace(_detected(standard), fs=recording.fs)
@@ -72,7 +73,7 @@ class Source:
     def _origin(self, read: Callable[[], Recording]) -> str:
         if self.path and self.reference_channel:
             return REFERENCE_CHANNEL
-        if self.path and _beats_file(self.path).is_file():
+        if self.path and beats_file(self.path).is_file():
             return BEATS_FILE
         marks = read().annotations
         return ANNOTATIONS if marks is not None and len(marks.beats()) else DETECTOR
@@ -163,7 +164,8 @@ def _expand(entry: str) -> Sequence[str | Path]:
 def _is_recording(file: Path, folder: Path) -> bool:
     is_hidden = any(part.startswith((".", "~$", "__")) for part in file.relative_to(folder).parts)
     is_other = file.name.lower().endswith(_COMPANIONS) or file.stem.lower() in _LISTINGS
-    return file.is_file() and not is_hidden and not is_other
+    is_result = any(file.with_name(name).exists() for name in _RESULTS)
+    return file.is_file() and not (is_hidden or is_other or is_result)
 
 
 def _header_of(file: Path) -> Path:
@@ -173,7 +175,8 @@ def _header_of(file: Path) -> Path:
     return next((header for header in headers if header.is_file()), file)
 
 
-def _beats_file(path: Path) -> Path:
+def beats_file(path: Path) -> Path:
+    """Where a recording's reference beats are looked for."""
     return path.with_name(Path(path.name.removesuffix(".gz")).stem + _BEATS_SUFFIX)
 
 
