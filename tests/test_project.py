@@ -26,7 +26,7 @@ REQUIRED = PROJECT["dependencies"] + [
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 LAYERS = [
-    "_moved edits errors arrays files lazy parallel spline trees",
+    "_moved edits errors arrays files lazy parallel spans spline trees",
     "models data",
     "readers",
     "qrs hrv quality beats rhythm activity scoring",
