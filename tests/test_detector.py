@@ -118,7 +118,8 @@ def test_no_heart_gives_next_to_no_beats(seed, fs):
     for still in (np.zeros(len(t)), np.full(len(t), 3.3), np.full(len(t), np.nan), t):
         assert not detect_beats(still, fs).size
     white = np.random.default_rng(seed).standard_normal(len(t))
-    for noise in (white, np.sin(2 * np.pi * 50 * t + seed), np.sin(2 * np.pi * 60 * t + seed)):
+    phase = seed + 0.5  # at a phase of 0, 100 Hz samples only the zeros of 50 Hz hum
+    for noise in (white, np.sin(2 * np.pi * 50 * t + phase), np.sin(2 * np.pi * 60 * t + phase)):
         assert len(detect_beats(noise, fs)) < 5
 
 

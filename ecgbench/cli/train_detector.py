@@ -12,11 +12,11 @@ def train_detector(
         list[Path] | None,
         typer.Argument(
             help="WFDB records with beats marked in .atr files. Without any, the bundled model is rebuilt "
-            "from mitdb, svdb and nstdb."
+            "from mitdb, svdb, nstdb and ludb."
         ),
     ] = None,
     out: Annotated[Path, typer.Option(help="Where to write the model.")] = Path("detector-model.npz"),
-    clips: Annotated[int, typer.Option(min=100, help="How many training clips to make.")] = 50_000,
+    clips: Annotated[int, typer.Option(min=100, help="How many training clips to make.")] = 60_000,
     seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seeds the training.")] = 0,
 ) -> None:
     """Train a model for detect_beats. It takes about three minutes."""

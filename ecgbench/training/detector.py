@@ -13,11 +13,12 @@ from ecgbench.data.catalogue import SVDB, is_present, missing_error
 from ecgbench.data.recording import Recording
 from ecgbench.data.sets import DS1, load_noise, load_record
 from ecgbench.models import Model
-from ecgbench.parallel import parallel_map
+from ecgbench.parallel import one_blas_thread, parallel_map
 from ecgbench.qrs.default.candidates import find_candidates
 from ecgbench.qrs.default.cascade import ROUNDS, Cascade
+from ecgbench.qrs.default.detector import SAFETY_NET
 from ecgbench.qrs.default.network import Network, activations, log_odds, probability
-from ecgbench.training.augmentation.clips import Clip, Source, as_source, make_clip
+from ecgbench.training.augmentation.clips import Clip, Source, as_source, looped_source, make_clip
 from ecgbench.training.augmentation.disturbances import FS
 
 # What the bundled model is trained on. Every other record and noise channel is held out:
@@ -34,9 +35,9 @@ WRIST_TRAINING = (
 )
 _NOISE_CHANNEL = 1
 
-_HIDDEN = {"glance": (56, 32), "context": (112, 48)}  # units in each network's hidden layers
+_HIDDEN = {"glance": (56, 32), "context": (144, 64)}  # units in each network's hidden layers
 _STEP_CLIPS = 500  # new clips in each step of the training
-_REPEATS = 2  # clips cost more to make than to learn from, so each is used in this many steps
+_REPEATS = 4  # clips cost more to make than to learn from, so each is used in this many steps
 _BATCH, _LEARNING_RATE, _MOMENTUM, _WEIGHT_DECAY = 2048, 0.02, 0.9, 0.015
 _LEAST_SPREAD = 0.1  # added to each feature's standard deviation, so that a constant one is not magnified
 # Muon's coefficients (Jordan et al. 2024). Repeating a s + b s³ + c s⁵ takes each singular value s near 1.
@@ -83,14 +84,20 @@ class Learner:
 
 def rebuild(clips: int, seed: int) -> Model:
     """The bundled model's training, on the public sets."""
-    if missing := [name for name in ("mitdb", "svdb", "nstdb") if not is_present(name)]:
+    if missing := [name for name in ("mitdb", "svdb", "nstdb", "ludb") if not is_present(name)]:
         raise missing_error(missing)
-    about = "mitdb DS1 without 118 and 119, even svdb records"
-    return train_on(TRAINING_RECORDS, load_record, about, clips, seed)
+    about = "mitdb DS1 without 118 and 119, even svdb records, a quarter of ludb"
+    strips = [looped_source(load_record(name)) for name in LUDB_TRAINING]
+    return train_on(TRAINING_RECORDS, load_record, about, clips, seed, strips)
 
 
 def train_on(
-    names: Sequence[str], load: Callable[[str], Recording], about: str, clips: int, seed: int
+    names: Sequence[str],
+    load: Callable[[str], Recording],
+    about: str,
+    clips: int,
+    seed: int,
+    strips: Sequence[Source] = (),
 ) -> Model:
     """A detector trained on these annotated records, under nstdb's noise if it is there."""
     sources, simulated = parallel_map(partial(_source, load), names, "records"), not is_present("nstdb")
@@ -100,13 +107,14 @@ def train_on(
     noise = "simulated noise" if simulated else "the second channel of nstdb's noise"
     note = f"{about}, {noise} and simulated signal; {clips} clips, seed {seed}"
     progress = partial(tqdm, desc="training", leave=False)
-    return train(sources, [each / each.std() for each in noises], note, clips, seed, progress)
+    return train(sources, [each / each.std() for each in noises], note, clips, seed, progress, strips)
 
 
 def _source(load: Callable[[str], Recording], name: str) -> Source:
     return as_source(load(name))
 
 
+@one_blas_thread()  # threads change the rounding, which training magnifies
 def train(
     sources: Sequence[Source],
     noises: Sequence[Floats],
@@ -114,13 +122,14 @@ def train(
     clips: int,
     seed: int = 0,
     progress: Callable[[range], Iterable[int]] = iter,
+    strips: Sequence[Source] = (),
 ) -> Model:
     """A detector trained on about this many clips of the sources under the noises (see `make_clip`)."""
     rng, steps = np.random.default_rng(seed), max(clips // _STEP_CLIPS, 1)
     learners: dict[str, Learner] = {}
     recent: dict[str, deque[_TrainingSet]] = {name: deque(maxlen=_REPEATS) for name in _HIDDEN}
     for step in progress(range(steps)):
-        examples = [_example(make_clip(sources, noises, rng)) for _ in range(min(clips, _STEP_CLIPS))]
+        examples = [_example(make_clip(sources, noises, rng, strips)) for _ in range(min(clips, _STEP_CLIPS))]
         for name, hidden in _HIDDEN.items():
             recent[name].append(_training_set(examples, ROUNDS.count(name), learners.get(name)))
             if name not in learners:
@@ -129,7 +138,7 @@ def train(
             for rows, is_beat in recent[name]:
                 learners[name].learn(rows, is_beat, rate_share)
     arrays = {f"{name}_{k}": array for name in learners for k, array in enumerate(learners[name].network)}
-    return Model("detector", arrays, trained_on)
+    return Model("detector", arrays | {SAFETY_NET: np.array(True)}, trained_on)
 
 
 def _training_set(examples: Sequence[_Example], rounds: int, learner: Learner | None) -> _TrainingSet:

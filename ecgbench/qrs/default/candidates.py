@@ -12,9 +12,9 @@ from ecgbench.qrs.default.slope import FRAME, fill_slope, frame_samples
 
 kernel = numba.njit(cache=True, fastmath=True, error_model="numpy")
 
-_BIN, _SPAN = 8, 64  # slope samples in a bin and in a span, the two coarser views of the energy
+BIN, SPAN = 8, 64  # slope samples in a bin and in a span, the two coarser views of the energy
 _VIEW = 32  # values in each view of a candidate
-_PAD = _SPAN * _VIEW // 4  # silence at both ends, so that no view leaves the arrays
+_PAD = SPAN * _VIEW // 4  # silence at both ends, so that no view leaves the arrays
 _ALONE = 5  # a candidate is the highest within this many samples
 # Shares of the beats' usual energy: the least for any candidate, and for one within 0.3 s of a beat.
 _FAINTEST, _FAINTEST_BESIDE = f32(0.08**2), f32(0.24**2)
@@ -41,7 +41,7 @@ class Candidates(NamedTuple):
 def find_candidates(signal: NDArray, fs: float, frames: range | None = None) -> Candidates:
     """The candidates in some frames of the signal, or in all."""
     frames = frames or all_frames(signal, fs)
-    slope = np.zeros(2 * _PAD + -(-len(frames) * FRAME // _SPAN) * _SPAN, f32)
+    slope = np.zeros(2 * _PAD + -(-len(frames) * FRAME // SPAN) * SPAN, f32)
     power = fill_slope(signal, fs, frames.start, slope[_PAD : _PAD + len(frames) * FRAME])
     energy = _energy(slope)
     bins = _highest_of_eight(energy)
@@ -50,7 +50,7 @@ def find_candidates(signal: NDArray, fs: float, frames: range | None = None) -> 
     samples = (peaks - _PAD + frames.start * FRAME) * (frame_samples(fs) / FRAME)
     peaks = peaks[: np.searchsorted(samples, len(signal) - 1)]
     levels, bin_levels = _level(energy[peaks]), _level(bins)
-    means, span = bin_levels.reshape(-1, 8) @ np.full(8, 1 / 8, f32), peaks // _SPAN
+    means, span = bin_levels.reshape(-1, 8) @ np.full(8, 1 / 8, f32), peaks // SPAN
     clarity = levels - (means[span - 1] + means[span] + means[span + 1]) / 3
     signs = np.copysign(f32(1), slope[peaks - 1] - slope[peaks + 1])
     audible = _above_hum(energy[peaks], power, (peaks - _PAD) // FRAME)
@@ -139,7 +139,7 @@ def _strong(bins: Floats, spans: Floats) -> Bools:
         after = max(spans[span + 1], spans[span + 2], spans[span + 3])
         for k in range(8):
             usual[8 * span + k] = min(before, after)  # the lower side, so that a spike hides no beat
-    for at in range(_PAD // _BIN, len(bins) - _PAD // _BIN):
+    for at in range(_PAD // BIN, len(bins) - _PAD // BIN):
         beside = max(bins[at - 3], bins[at - 2], bins[at - 1], bins[at + 1], bins[at + 2], bins[at + 3])
         strong[at] = bins[at] > max(_FAINTEST * usual[at], _FAINTEST_BESIDE * min(beside, usual[at]))
     return strong
@@ -150,8 +150,8 @@ def _peaks(slope: Floats, energy: Floats, bins: Floats, which: Ints) -> Ints:
     """Where the energy is highest in each of these bins, if that is a peak."""
     peaks, count = np.empty(len(which), np.int64), 0
     for at in which:
-        first, top, place, rival = max(_BIN * at, _PAD), bins[at], 0, f32(0)
-        for k in range(1, _BIN):
+        first, top, place, rival = max(BIN * at, _PAD), bins[at], 0, f32(0)
+        for k in range(1, BIN):
             place = k if energy[first + k] == top else place
         peaks[count] = peak = first + place
         for step in range(1, _ALONE + 1):
@@ -167,8 +167,8 @@ def _fill_views(found: Candidates, which: Ints, gains: Floats, rows: Floats) -> 
         peak, level, gain = found.peaks[which[row]], found.levels[which[row]], gains[row]
         near = max(peak - _VIEW // 2, 0)
         slow = max((peak + 2) // 4 - _VIEW // 2 + 2, 0)
-        bins = max((peak + _BIN // 2) // _BIN - _VIEW // 2, 0)
-        spans = max((peak + _SPAN // 2) // _SPAN * 2 - _VIEW // 2, 0)
+        bins = max((peak + BIN // 2) // BIN - _VIEW // 2, 0)
+        spans = max((peak + SPAN // 2) // SPAN * 2 - _VIEW // 2, 0)
         for k in range(rows.shape[2]):
             rows[row, 0, k] = min(max(gain * found.slope[near + k], -_LIMIT), _LIMIT)
         for k in range(rows.shape[2]):

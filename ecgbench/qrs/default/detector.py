@@ -12,11 +12,13 @@ from ecgbench.parallel import one_blas_thread
 from ecgbench.qrs.default.candidates import Candidates, all_frames, find_candidates, windows
 from ecgbench.qrs.default.cascade import ROUNDS, Cascade
 from ecgbench.qrs.default.network import Network, log_odds
+from ecgbench.qrs.default.safety_net import with_plain_beats
 from ecgbench.qrs.default.slope import BLOCK_FRAMES, FRAME, frame_samples
 from ecgbench.qrs.refine import REACH_S, dominant_times, find_deflections, zoom
 
 # About an hour, and five minutes: more than all the rounds together can see, so borders change nothing.
 _CHUNK_FRAMES, _MARGIN_FRAMES = 24 * BLOCK_FRAMES, 2 * BLOCK_FRAMES
+SAFETY_NET = "safety_net"  # an array of this name turns it on. Models from before it keep their answers
 
 
 @one_blas_thread()
@@ -29,6 +31,8 @@ def detect(signal: NDArray, fs: float, model: Model | str | os.PathLike[str] | N
         stop = start + _CHUNK_FRAMES
         cascade = judge(signal, fs, weights, frames[max(start - _MARGIN_FRAMES, 0) : stop + _MARGIN_FRAMES])
         found, beats = cascade.found, cascade.beats
+        if weights.arrays.get(SAFETY_NET):
+            beats = with_plain_beats(found, beats)
         beats = beats[slice(*np.searchsorted(found.samples[beats], [start * hop, stop * hop]))]
         marks.append(found.samples[beats])
         deflections.append(_deflections(found, beats, fs * FRAME / hop))

@@ -6,15 +6,17 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.random import Generator
 
-from ecgbench.arrays import Floats, bridge_gaps, resample
+from ecgbench.arrays import Floats, band_pass, bridge_gaps, resample
 from ecgbench.data.noise import log_uniform
 from ecgbench.data.recording import Recording
 from ecgbench.data.simulator import render
 from ecgbench.errors import InputError
-from ecgbench.training.augmentation import disturbances
+from ecgbench.training.augmentation import disturbances, drawing
 from ecgbench.training.augmentation.disturbances import FS, drift
 
 _LONGEST_S, _FEWEST_BEATS = 50, 30
+_LOOPED_BEATS = 70  # to which a strip is repeated
+_STRIP_BAND_HZ = 0.05, 0.4 * FS  # clips are interpolated from it, which would fold higher frequencies
 _Item = TypeVar("_Item")
 
 
@@ -50,18 +52,43 @@ def as_source(record: Recording) -> Source:
     return Source(signals, fs, beats.times_s, odd_s, beats.times_s[ectopic], flutter_s)
 
 
-def make_clip(sources: Sequence[Source], noises: Sequence[Floats], rng: Generator) -> Clip:
-    """A random clip. `noises` are recorded electrode motion, muscle noise and wander, at `FS` and RMS 1."""
+def looped_source(strip: Recording) -> Source:
+    """Every lead of a resting ECG of some seconds, repeated from its first marked beat to its last."""
+    marks = strip.reference.beats().samples
+    first, stop = marks[[0, -1]] - min(
+        round(0.06 * strip.fs), marks[0]
+    )  # just before a QRS, where it is quiet
+    leads = band_pass(strip.signals, strip.fs, *_STRIP_BAND_HZ)[:, first : stop + 1]
+    loop = (leads - np.linspace(leads[:, 0], leads[:, -1], leads.shape[1], axis=1))[:, :-1]
+    repeats, none = _LOOPED_BEATS // (len(marks) - 1) + 1, np.empty(0)
+    beats_s = (marks[:-1] - first + loop.shape[1] * np.arange(repeats)[:, None]).ravel() / strip.fs
+    return Source(np.tile(loop.astype(np.float32), repeats), strip.fs, beats_s, none, none, none)
+
+
+def make_clip(
+    sources: Sequence[Source], noises: Sequence[Floats], rng: Generator, strips: Sequence[Source] = ()
+) -> Clip:
+    """A random clip. `noises` are recorded electrode motion, muscle noise and wander, at `FS` and RMS 1.
+
+    `strips` come from `looped_source`. They hold many shapes but little time, so they get a fixed share.
+    """
     duration_s, kind = _LONGEST_S if rng.random() < 0.6 else log_uniform(rng, 2, 30), rng.random()
     if kind < 0.07:
         return _no_heart(duration_s / 2 + 1, noises, rng)
-    clip = _simulated(duration_s / 2 + 1, rng) if kind < 0.2 else _real(sources, duration_s, rng)
+    if kind < 0.26:
+        clip = _simulated(duration_s / 2 + 1, rng)
+    elif kind < 0.4 and strips:
+        clip = _real(strips, duration_s / 2 + 1, rng)
+    else:
+        clip = _real(sources, duration_s, rng)
     layers = rng.choice(4, p=[0.34, 0.4, 0.2, 0.06])
     signal, beats_s = _varied(clip, sources, 0.12 if layers else 0.45, rng)
     t = np.arange(len(signal)) / FS
     if rng.random() < (0.02 if layers else 0.25):  # the heart stops or the lead comes off, but noise goes on
         signal, beats_s = _with_pause(Clip(signal, beats_s), rng)
         signal += log_uniform(rng, 0.01, 0.3) * disturbances.noise(t, noises, rng)
+        if len(beats_s) > 2 and rng.random() < 0.4:  # the atria may go on too
+            signal += _slow_waves(t, beats_s, rng)
     if layers:
         signal += disturbances.bursts(t, rng) * sum(disturbances.noise(t, noises, rng) for _ in range(layers))
     signal = disturbances.recorder(signal, t, rng)
@@ -79,8 +106,10 @@ def _no_heart(duration_s: float, noises: Sequence[Floats], rng: Generator) -> Cl
 
 
 def _real(sources: Sequence[Source], duration_s: float, rng: Generator) -> Clip:
-    """A stretch of a record, from either lead or a mix of the two."""
+    """A stretch of a record, from one lead or a mix of two."""
     source = _any(sources, rng)
+    if len(source.signals) > 2:
+        source = source._replace(signals=source.signals[rng.choice(len(source.signals), 2, replace=False)])
     centre_s = rng.choice(source.odd_s if len(source.odd_s) > 5 and rng.random() < 0.5 else source.beats_s)
     first = int(np.searchsorted(source.beats_s, centre_s - duration_s / 2))
     beats_s = source.beats_s[min(first, len(source.beats_s) - _FEWEST_BEATS) :][:250]
@@ -106,13 +135,16 @@ def _warp(beats_s: Floats, rng: Generator) -> tuple[Floats, Floats]:
     old_s = np.maximum.accumulate((beats_s[:, None] + [-0.07, 0.09]).ravel())
     steps_s, usual_s = np.diff(old_s), float(np.median(np.diff(beats_s)))
     if rng.random() < 0.35:
-        rr_s = log_uniform(rng, 0.3, 0.6) if rng.random() < 0.75 else log_uniform(rng, 0.8, 2)
+        rr_s = log_uniform(rng, 0.28, 0.6) if rng.random() < 0.75 else log_uniform(rng, 0.8, 2)
         steps_s[1::2] = np.maximum(steps_s[1::2] * (rr_s - 0.16) / max(usual_s - 0.16, 0.1), 0.09)
-    return old_s, np.r_[0, np.cumsum(steps_s)] * np.exp(rng.normal(0, 0.12))
+    stretch = np.exp(rng.normal(0, 0.12))
+    if rng.random() < 0.12 and np.median(steps_s[1::2]) > 0.3:  # as narrow and quick as a child's
+        stretch = rng.uniform(0.6, 0.8)
+    return old_s, np.r_[0, np.cumsum(steps_s)] * stretch
 
 
 def _simulated(duration_s: float, rng: Generator) -> Clip:
-    """What the records lack: extreme rates, tall T waves, pauses, runs of wide beats, and pacing."""
+    """What the records lack: extreme rates, tall T waves, pauses, runs of wide beats, pacing, odd shapes."""
     rr_s = 60 / log_uniform(rng, 22, 250)
     count = int(duration_s / rr_s) + 2
     steps_s = rr_s * np.exp(rng.normal(0, rng.choice([0.01, 0.04, 0.2]), count))
@@ -122,6 +154,10 @@ def _simulated(duration_s: float, rng: Generator) -> Clip:
     beats_s = np.cumsum(np.maximum(steps_s, np.where(wide, 0.3, 0.24))) - rng.uniform(0, rr_s)
     inside = (beats_s > -0.5) & (beats_s < duration_s)
     beats_s, wide = beats_s[inside], wide[inside]
+    if rng.random() < 0.58:
+        return Clip(
+            drawing.draw_ecg(np.arange(round(duration_s * FS)) / FS, beats_s, wide, rr_s, rng), beats_s
+        )
     seed = int(rng.integers(1 << 30, 1 << 31))  # people whom no test or notebook simulates
     t_to_r = rng.uniform(-1, 2.2) if rng.random() < 0.6 else None
     made = render(beats_s, np.where(wide, "V", "N"), duration_s, FS, seed=seed, t_to_r=t_to_r, noise_mv={})

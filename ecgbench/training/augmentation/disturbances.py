@@ -25,7 +25,7 @@ def noise(t: Floats, recorded: Sequence[Floats], rng: Generator) -> Floats:
         (0.03, 0.1, 1.5, lambda: _piece(wander, len(t), rng)),
         (0.07, 0.02, 0.3, lambda: _band(t, log_uniform(rng, 0.5, 30), log_uniform(rng, 5, 90), rng)),
         (0.06, 0.2, 3.0, lambda: _jolts(_impulses(t, log_uniform(rng, 0.3, 5), rng), rng)),
-        (0.07, 0.2, 2.0, lambda: _footfalls(t, rng)),
+        (0.07, 0.2, 2.0, lambda: _footfalls(t, motion, rng)),
         (0.06, 0.1, 1.0, lambda: _sway(t, rng)),
         (0.10, 0.1, 0.8, lambda: _rubbing(t, rng)),
         (0.12, 0.4, 2.5, lambda: _false_ectopics(t, motion, rng)),
@@ -111,9 +111,11 @@ def _false_ectopics(t: Floats, motion: Floats, rng: Generator) -> Floats:
     return sum(waves, log_uniform(rng, 0.1, 0.5) * _piece(motion, len(t), rng))
 
 
-def _footfalls(t: Floats, rng: Generator) -> Floats:
+def _footfalls(t: Floats, motion: Floats, rng: Generator) -> Floats:
+    """On a restless baseline. On a still one they are a heartbeat without P waves, and teach its refusal."""
     steps = np.diff(np.floor(_strides(t, rng)), prepend=0)
-    return _jolts(steps * rng.normal(1, rng.uniform(0.1, 0.5), len(t)), rng)
+    jolts = _jolts(steps * rng.normal(1, rng.uniform(0.15, 0.5), len(t)), rng)
+    return jolts + log_uniform(rng, 0.05, 0.25) * _piece(motion, len(t), rng)
 
 
 def _sway(t: Floats, rng: Generator) -> Floats:
