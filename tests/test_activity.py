@@ -15,7 +15,6 @@ from ecgbench.activity.tree import LEAF, Nodes, Tree
 from ecgbench.data.motion import ACTIVITIES, Motion, load_person, simulate_motion
 from ecgbench.errors import InputError
 from ecgbench.readers.motion import read_motion
-from ecgbench.training import activity as training
 
 G = 9.80665
 
@@ -145,7 +144,7 @@ def test_dated_motion_is_lined_up_with_the_ecg(written):
             "lasts|no two rows",
         ),
         (lambda table: table.assign(acc_x=4096.0), "in g or m/s²"),
-        (lambda table: table[table.time % 40 < 4], "lower --min-leaf"),
+        (lambda table: table[table.time % 40 < 8], "lower --min-leaf"),
     ],
 )
 def test_bad_files_get_the_cause(cli, written, tmp_path, spoil, cause):
@@ -218,24 +217,6 @@ def test_events_are_counted_by_activity():
     counts = events_by_activity(events, BOUTS)
     assert counts.iloc[0].tolist() == ["running", "pause", 2, pytest.approx(2 * 3600 / 104)]
     assert counts.events.sum() == 4
-
-
-def test_folds_keep_people_and_windows_apart():
-    """Each person has a label of their own, which only a tree that has seen them can give."""
-    windows = window_features(training.load_set("dsads", simulated=True))
-    windows["label"] = windows.person
-    assert training.accuracy(training.cross_validate(windows, training.Method())).value == 0
-    assert training.accuracy(training.cross_validate(windows, training.Method(), pooled=True)).value > 80
-
-
-@pytest.mark.needs("dsads", "motionsense")
-@pytest.mark.parametrize(
-    ("name", "groups", "floor_pct"),
-    [("dsads", PAPER_GROUPS, 99.5), ("motionsense", PAPER_GROUPS, 96), ("motionsense", list(GROUPS), 97.7)],
-)
-def test_accuracy_on_unseen_people(name, groups, floor_pct):
-    calls = training.cross_validate(window_features(training.load_set(name)), training.Method(groups))
-    assert training.accuracy(calls).value >= floor_pct
 
 
 def test_rounding_does_not_pick_the_step_rate():

@@ -11,6 +11,7 @@ from ecgbench.arrays import Floats, Strings
 LIMITS_BPM = {"rest": 100.0, "walking": 130.0, "running": 180.0}
 RECOVERY_S = 300.0
 UNKNOWN = "unknown"
+_BOUT = ("start_s", "end_s", "activity")
 _RECOVERY_PER_S = 5  # seconds of recovery for each second of exercise, so a short dash gets little
 
 
@@ -32,7 +33,7 @@ def alarm_limits(
     times = np.asarray(times_s, dtype=float)
     resting_bpm = float(limits_bpm.get("rest", LIMITS_BPM["rest"]))
     limits = np.full(len(times), resting_bpm)
-    for start_s, end_s, activity in bouts[["start_s", "end_s", "activity"]].itertuples(index=False):
+    for start_s, end_s, activity in zip(*(bouts[name].tolist() for name in _BOUT), strict=True):
         over_s = end_s + min(recovery_s, _RECOVERY_PER_S * (end_s - start_s))
         span = slice(*np.searchsorted(times, [start_s, over_s]))
         allowed = np.interp(

@@ -1,48 +1,87 @@
-"""Recognising bouts of activity with a trained tree."""
+"""Recognising bouts of activity with a trained model."""
 
 import os
+import zipfile
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
-from ecgbench.activity.features import window_features
+from ecgbench.activity import features
+from ecgbench.activity.features import GROUPS, WINDOW_S
 from ecgbench.activity.tree import Tree, load_tree
-from ecgbench.arrays import first_best
+from ecgbench.arrays import Floats, first_best
 from ecgbench.data.motion import Motion
 from ecgbench.errors import InputError
+from ecgbench.models import Model, load_model
+from ecgbench.models.functions import side_by_side
+from ecgbench.models.trained import TrainedModel
 
+ActivityModelSource = Model | Tree | str | os.PathLike[str] | None
+BY_STRETCH = "by_stretch"  # in a model's `about`: that its function is a whole `describe`, as in notebook 05
 _BUNDLED = Path(__file__).parents[1] / "models" / "activity.json"
+_OUR_FEATURES = {name for names in GROUPS.values() for name in names}
 _LEAST_FS = 8  # twice the fastest step rate
 _VOTERS = 5  # windows, so that one stray window does not make a bout
 
 
-def recognise(
-    stretches: Iterable[Motion], model: Tree | str | os.PathLike[str] | None = None
-) -> pd.DataFrame:
+def recognise(stretches: Iterable[Motion], model: ActivityModelSource = None) -> pd.DataFrame:
     """One wearer's bouts of activity. Unlike in the paper, neighbouring windows vote.
 
     Parameters
     ----------
     stretches : one wearer's motion.
-    model : a tree, or a file from `ecgbench train activity`. The bundled one knows rest, walking and
-        running from the accelerometer alone.
+    model : what `train_activity` or notebook 05 trained, or its file. The bundled tree knows rest, walking
+        and running from the accelerometer alone.
 
     Returns
     -------
     A row a bout, in time order: `start_s`, `end_s` and `activity`.
     """
-    tree = model if isinstance(model, Tree) else load_tree(_BUNDLED if model is None else model)
-    if "window_s" not in tree.about:
-        raise InputError("that tree was not trained on motion; give one from 'ecgbench train activity'")
-    long = _one_wearers(stretches, tree.about["window_s"])
+    loaded = load_activity_model(model)
+    long = _one_wearers(stretches, loaded.about["window_s"])
     if model is None and (fs := max(motion.fs for motion in long)) < _LEAST_FS:
         raise InputError(f"at {fs:g} Hz running looks like walking; give motion at {_LEAST_FS} Hz or more")
-    rows = [bout for motion in long for bout in _bouts(motion, tree)]
+    rows = [bout for motion in long for bout in _bouts(motion, loaded)]
     return pd.DataFrame(rows, columns=["start_s", "end_s", "activity"])
+
+
+def load_activity_model(source: Any = None) -> Tree | TrainedModel:
+    """The model in any of its forms. J48 on our own features comes as a `Tree`, which JSON can hold.
+
+    A bare classifier that was fitted on a table of our features does not know its window, and is taken to
+    have the paper's.
+    """
+    model = _BUNDLED if source is None else getattr(source, "model", source)  # a training holds its model
+    if isinstance(model, str | os.PathLike):
+        model = load_model("activity", model) if _is_archive(model) else load_tree(model)
+    if hasattr(model, "fit"):
+        if not hasattr(model, "feature_names_in_"):
+            raise InputError(
+                f"this {type(model).__name__} is not fitted on named features; use train_activity"
+            )
+        model = TrainedModel("activity", estimator=model, feature_names=tuple(model.feature_names_in_))
+    if not isinstance(model, Tree):
+        model = load_model("activity", model)
+        if isinstance(tree := getattr(model.estimator, "tree_", None), Tree) and not model.functions:
+            model = replace(tree, about={**tree.about, **model.about, "trained_on": model.trained_on})
+    if "window_s" in model.about:
+        return model
+    if strange := set(model.features if isinstance(model, Tree) else model.feature_names) - _OUR_FEATURES:
+        raise InputError(
+            f"that model reads {min(strange)}, so it was not trained on motion as we describe it; "
+            "give one from train_activity, which keeps your feature function"
+        )
+    return replace(model, about={**model.about, "window_s": WINDOW_S})
+
+
+def _is_archive(path: str | os.PathLike[str]) -> bool:
+    return zipfile.is_zipfile(path) or Path(path).suffix == ".npz"
 
 
 def _one_wearers(stretches: Iterable[Motion], window_s: float) -> list[Motion]:
@@ -56,18 +95,37 @@ def _one_wearers(stretches: Iterable[Motion], window_s: float) -> list[Motion]:
     return long
 
 
-def _bouts(motion: Motion, tree: Tree) -> list[tuple[float, float, str]]:
-    windows = window_features([motion], tree.about["window_s"])
-    if lacking := [name for name in tree.tested if name not in windows]:
+def _classify(motion: Motion, model: Tree | TrainedModel) -> tuple[pd.DataFrame, Floats]:
+    """The windows of a stretch, and the probability of each class in each."""
+
+    def describe(motion: Motion, window_s: float) -> pd.DataFrame:
+        if isinstance(model, Tree) or not model.functions:
+            return features.describe(motion, window_s)
+        if model.about.get(BY_STRETCH):
+            model.own_features([])  # says so if the function is missing
+            (function,) = filter(None, model.functions.values())
+            return function(motion, window_s)
+        own = model.own_features(features.window_calls(motion, window_s))
+        return side_by_side([features.describe(motion, window_s, model.about["groups"]), own])
+
+    windows = features.window_features([motion], model.about["window_s"], describe)
+    needed = model.tested if isinstance(model, Tree) else model.feature_names
+    if lacking := [name for name in needed if name in _OUR_FEATURES and name not in windows]:
         raise InputError(
-            f"the tree tests {lacking[0]}, whose sensor this motion lacks; use a tree without it"
+            f"the model reads {lacking[0]}, whose sensor this motion lacks; train one without it, "
+            "such as on the groups acc and gait"
         )
-    shares = tree.predict_proba(windows.reindex(columns=tree.features))
+    table = windows.reindex(columns=model.features) if isinstance(model, Tree) else windows
+    return windows, model.predict_proba(table)
+
+
+def _bouts(motion: Motion, model: Tree | TrainedModel) -> list[tuple[float, float, str]]:
+    windows, shares = _classify(motion, model)
     called = first_best(uniform_filter1d(shares, _VOTERS, axis=0, mode="mirror"))
     changes = np.flatnonzero(np.diff(called)) + 1
     middles_s = (windows.start_s.to_numpy()[changes] + windows.end_s.to_numpy()[changes - 1]) / 2
     edges_s = [motion.start_s, *middles_s, motion.start_s + motion.duration_s]
     return [
-        (*span, str(tree.classes[called[k]]))
+        (*span, str(model.classes[called[k]]))
         for span, k in zip(pairwise(edges_s), [0, *changes], strict=True)
     ]

@@ -1,7 +1,7 @@
 """Motion recordings: the public sets by person, such as `dsads/3`, and simulated ones."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.constants import g
 
 from ecgbench.arrays import Floats
 from ecgbench.data.catalogue import DSADS_ACTIVITIES, MOTIONSENSE_TRIALS, set_folder
+from ecgbench.data.sets import load_wrist_motion, wrist_activity
 from ecgbench.errors import unknown
 
 ACTIVITIES = ("rest", "walking", "running")
@@ -49,6 +50,21 @@ class Motion:
     def duration_s(self) -> float:
         return self.sensors["acc"].shape[1] / self.fs
 
+    def first(self, duration_s: float) -> "Motion":
+        """The start of the stretch, up to this length."""
+        count = round(duration_s * self.fs)
+        return replace(self, sensors={name: axes[:, :count] for name, axes in self.sensors.items()})
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row a sample. Saved as CSV, it is a motion file for `ecgbench.analyze`."""
+        units = {"acc": " (m/s2)", "gyro": " (rad/s)"}
+        columns = {"time (s)": self.start_s + np.arange(self.sensors["acc"].shape[1]) / self.fs}
+        for name, axes in self.sensors.items():
+            columns |= {
+                f"{name}_{axis}{units.get(name, '')}": row for axis, row in zip("xyz", axes, strict=True)
+            }
+        return pd.DataFrame(columns)
+
 
 def person_ids(name: str, *, simulated: bool = False, seed: int = 0) -> list[str]:
     """The ids of a set's people, or of its stand-ins, which are named like `dsads-simulated/3`."""
@@ -74,6 +90,13 @@ def load_person(person: str, place: str = "knee") -> list[Motion]:
         stretches.append(Motion(sensors, fs, start_s, label, person))
         start_s += stretches[-1].duration_s
     return stretches
+
+
+def load_wrist(record_id: str) -> Motion:
+    """The motion of a record of `wrist`, such as `wrist/s3_run`, on the clock of its ECG."""
+    moving = load_wrist_motion(record_id)
+    sensors = {"acc": moving.signals[:3], "gyro": moving.signals[3:]}
+    return Motion(sensors, moving.fs, label=wrist_activity(record_id), person=record_id.partition("_")[0])
 
 
 def simulate_motion(activity: str, duration_s: float, fs: float, seed: int = 0) -> dict[str, Floats]:
@@ -115,7 +138,8 @@ def _dsads(number: str, place: str) -> _Trials:
 def _motionsense(number: str) -> _Trials:
     trials = []
     for trial in MOTIONSENSE_TRIALS:
-        table = pd.read_csv(set_folder("motionsense") / "A_DeviceMotion_data" / trial / f"sub_{number}.csv")
+        file = set_folder("motionsense") / "A_DeviceMotion_data" / trial / f"sub_{number}.csv"
+        table = pd.read_csv(file)
         gravity, moving, gyro = (
             table[[f"{name}.{axis}" for axis in "xyz"]].to_numpy().T
             for name in ("gravity", "userAcceleration", "rotationRate")

@@ -1,154 +1,123 @@
-"""Training an activity tree on labelled motion, and testing it on people whom it has not seen."""
+"""Training an activity classifier on labelled motion, and testing it on people whom it has not seen."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ecgbench.activity import c45
-from ecgbench.activity.features import PAPER_GROUPS, feature_names
-from ecgbench.activity.tree import Tree
-from ecgbench.arrays import Ints
-from ecgbench.data.motion import ACTIVITIES, DSADS_PLACES, Motion, load_person, person_ids
-from ecgbench.errors import InputError
-from ecgbench.parallel import parallel_map
-from ecgbench.readers.motion import read_motion
+from ecgbench.activity import features as steps
+from ecgbench.activity.features import ABOUT, GROUPS, PAPER_GROUPS, WINDOW_S
+from ecgbench.activity.j48 import J48Classifier
+from ecgbench.data.motion import ACTIVITIES, Motion
+from ecgbench.errors import InputError, unknown
+from ecgbench.models.functions import Function, named, own_features, side_by_side
+from ecgbench.readers.hints import LayoutSpec
 from ecgbench.scoring.rates import Estimate, gross_percent
+from ecgbench.training import learners
+from ecgbench.training.activity_files import Entry, load_motion
+from ecgbench.training.learners import MOST_FOLDS, Training
 
 MIN_LEAF = 30  # from Miao et al. (2015)
-CONFIDENCE, _FOLDS = 0.25, 10  # WEKA's defaults
+CONFIDENCE = 0.25  # WEKA's default
+_SETS = {"paper": PAPER_GROUPS, "ours": tuple(GROUPS)} | {name: (name,) for name in GROUPS}
+
+Features = str | Function | Iterable[str | Function] | None
 
 
-def train_tree(
-    windows: pd.DataFrame,
-    features: Sequence[str],
-    min_leaf: int = MIN_LEAF,
-    confidence: float = CONFIDENCE,
-    trained_on: str = "",
-) -> Tree:
-    """A J48 tree that tells the `label` of windows from these features."""
-    numbers, classes = pd.factorize(windows.label, sort=True)
-    nodes = c45.train(windows[list(features)].to_numpy(), numbers, min_leaf, confidence)
-    window_s = round(float(windows.end_s.iloc[0] - windows.start_s.iloc[0]), 2)
-    about = {"min_samples_leaf": min_leaf, "confidence": confidence, "window_s": window_s}
-    return Tree(nodes, tuple(features), np.array(classes, dtype=str), about | {"trained_on": trained_on})
-
-
-@dataclass(frozen=True)
-class Method:
-    """Which features, and which tree. The defaults are the paper's.
+def train_activity(
+    paths: Entry | Iterable[Entry],
+    *,
+    estimator: Any = None,
+    features: Features = None,
+    window_s: float = WINDOW_S,
+    fs: float | None = None,
+    layout: LayoutSpec = None,
+    by_time: bool = False,
+    most_folds: int = MOST_FOLDS,
+    trained_on: str = "the user's motion",
+) -> Training:
+    """Train a classifier of activity on motion, and validate it on people whom it has not seen.
 
     Parameters
     ----------
-    groups : groups of features, among `acc`, `gyro`, `mag` and `gait`.
-    min_leaf : the fewest windows in a leaf.
-    confidence : J48's, up to 0.5; a lower one prunes harder.
-    cart : whether to test scikit-learn's unpruned tree in place of J48.
+    paths : motion files with a label column, or folders of them; or a folder that holds a folder for each
+        class, with unlabelled files named after their person (`walking/anna.csv`). Also the public sets
+        "dsads", "motionsense" and "wrist".
+    estimator : any scikit-learn classifier or pipeline. By default J48 with the paper's 30 windows a leaf.
+    features : by default "ours": the statistics of Miao et al. ("paper"), and five features of gait.
+        A function `f(window, fs)` takes their place, and a list of functions stands beside them. A list
+        may also name the built-in ones: "paper", "ours", or the groups "acc", "gyro", "mag" and "gait".
+        `window["acc"]` has rows of x, y and z in m/s², low-passed at 10 Hz and sampled at `fs`, 25 Hz;
+        so have "gyro" and "mag", if recorded. Return a number, a mapping of names to numbers, or an array.
+    window_s : the length of a window. Windows overlap by half.
+    fs : the sampling rate in Hz of files without a time column.
+    layout : how the files are laid out, where that cannot be seen, such as "time=1:ms; acc=2,3,4; label=5".
+    by_time : with too few people, validate on blocks of time, which flatters.
+    most_folds : more people than this share folds.
+    trained_on : a note to keep in the model.
+
+    Returns
+    -------
+    A `Training`. Its `model` goes to `analyze(activity_model=...)`, as it is or after `model.save(path)`.
+    `validation` has a row a person, `summary` the result in words, and `held_out` a row a window.
+
+    Examples
+    --------
+    >>> import ecgbench
+    >>> from sklearn.naive_bayes import GaussianNB
+    >>> def peak(window, fs):
+    ...     return abs(window["acc"]).max()
+    >>> training = ecgbench.train_activity("dsads-simulated", estimator=GaussianNB(), features=["gait", peak])
+    >>> training.model.feature_names
+    ('step_hz', 'up_low', 'up_sd', 'level_sd', 'jerk', 'peak')
+    >>> training.model.classes.tolist()
+    ['rest', 'running', 'walking']
     """
-
-    groups: Sequence[str] = PAPER_GROUPS
-    min_leaf: int = MIN_LEAF
-    confidence: float = CONFIDENCE
-    cart: bool = False
-
-    def train(self, windows: pd.DataFrame, trained_on: str = "") -> Tree:
-        """The J48 tree of these windows."""
-        return train_tree(
-            windows, feature_names(self.groups, windows), self.min_leaf, self.confidence, trained_on
+    estimator = J48Classifier(MIN_LEAF, CONFIDENCE) if estimator is None else estimator
+    learners.check_classifier(estimator)
+    (groups, functions), stretches = _chosen(features), load_motion(paths, fs, layout)
+    windows = steps.windows_by_stretch(stretches, window_s, partial(_describe, groups, functions))
+    if lost := ", ".join(sorted({motion.label for motion in stretches} - set(windows.label))):
+        warnings.warn(f"Left out, as no stretch of it lasts {window_s} s: {lost}", stacklevel=2)
+    if windows.label.nunique() < 2:
+        raise InputError(f"there is only one class, {windows.label.iloc[0]!r}; give two activities or more")
+    training = learners.train(
+        "activity",
+        estimator,
+        windows.drop(columns=ABOUT),
+        windows.label.to_numpy(str),
+        windows.person,
+        functions=functions,
+        about={"window_s": window_s} | ({"groups": groups} if functions else {}),
+        trained_on=trained_on,
+        by_time=by_time,
+        most_folds=most_folds,
+    )
+    if isinstance(fitted := training.model.estimator, J48Classifier) and fitted.get_n_leaves() < 2:  # type: ignore[attr-defined]
+        raise InputError(
+            f"no split of {len(windows)} windows holds; give more motion, better features, or a lower "
+            "--min-leaf: in Python, estimator=J48Classifier(min_samples_leaf=2)"
         )
-
-    def call(self, train: pd.DataFrame, test: pd.DataFrame) -> pd.DataFrame:
-        """`person` and `label` of the test windows, what they are `called`, and the tree's `leaves`."""
-        names = feature_names(self.groups, train)
-        if self.cart:
-            from sklearn.tree import DecisionTreeClassifier  # slow to import
-
-            cart = DecisionTreeClassifier(min_samples_leaf=self.min_leaf, random_state=0)
-            called, leaves = cart.fit(train[names], train.label).predict(test[names]), cart.get_n_leaves()
-        else:
-            tree = self.train(train)
-            called, leaves = tree.predict(test[names]), tree.leaves
-        return test[["person", "label"]].assign(called=called, leaves=leaves)
+    return replace(training, held_out=training.held_out.join(windows[["start_s", "end_s"]]).reset_index())
 
 
-def load_set(name: str, *, simulated: bool = False, seed: int = 0) -> list[Motion]:
-    """Everyone's motion in a public set.
-
-    Parameters
-    ----------
-    name : `dsads` (at the knee) or `motionsense`.
-    simulated, seed : whether to take simulated people in its place, and which.
-
-    Returns
-    -------
-    A `Motion` for each unbroken stretch of one person and label.
-    """
-    people = parallel_map(load_person, person_ids(name, simulated=simulated, seed=seed))
-    return [motion for stretches in people for motion in stretches]
-
-
-def load_every_place() -> list[Motion]:
-    """The bundled tree's training motion, from every place on the body.
-
-    A tree trained on the leg alone mistakes walking for rest when the sensor is on the chest.
-    """
-    loaders = [partial(load_person, place=place) for place in DSADS_PLACES]
-    people = [stretches for load in loaders for stretches in parallel_map(load, person_ids("dsads"))]
-    return [motion for stretches in people for motion in stretches] + load_set("motionsense")
-
-
-def load_labelled(paths: Sequence[Path], fs: float | None = None) -> list[Motion]:
-    """Your own motion, less what has no label.
-
-    Parameters
-    ----------
-    paths : motion files, or folders of CSV files. docs/methods/activity.md lists the columns.
-    fs : the sampling rate in Hz, in place of a time column.
-
-    Returns
-    -------
-    A `Motion` for each unbroken stretch of one person and label.
-    """
-    stretches = []
-    for path in paths:
-        files = sorted(path.glob("*.[cC][sS][vV]*")) if path.is_dir() else [path]
-        labelled = [motion for file in files for motion in read_motion(file, fs=fs) if motion.label]
-        if not labelled:
-            raise InputError(f"{path} holds no labelled motion; give CSV files with a column named 'label'")
-        stretches += labelled
-    return stretches
-
-
-def cross_validate(
-    windows: pd.DataFrame, method: Method, *, pooled: bool = False, seed: int = 0
+def activity_features(
+    paths: Entry | Iterable[Entry], *, features: Features = None, window_s: float = WINDOW_S
 ) -> pd.DataFrame:
-    """Classify each window with a tree that has not seen its person.
+    """The table that `train_activity` learns from.
 
     Parameters
     ----------
-    windows : a table from `window_features` or `Cohort.windows`.
-    method : the features and the tree.
-    pooled : use ten stratified folds of everyone's windows, as is also done if there is only one person.
-    seed : shuffles the pooled folds.
+    paths, features, window_s : as for `train_activity`.
 
     Returns
     -------
-    A row a window: `person`, the true `label`, what it is `called`, and the tree's `leaves`.
+    A row a window: `person`, `label`, `start_s`, `end_s` and the features.
     """
-    folds = pd.factorize(windows.person)[0]
-    if pooled or not folds.any():  # dealt out class by class, so that each fold has its share of each
-        shuffled = windows.label.reset_index(drop=True).sample(frac=1, random_state=seed)
-        folds = np.argsort(shuffled.sort_values(kind="stable").index) % _FOLDS
-    if not folds.any():
-        raise InputError("there is only one window; give more motion")
-    return pd.concat(parallel_map(partial(_fold, windows, folds, method), np.unique(folds))).sort_index()
-
-
-def _fold(windows: pd.DataFrame, folds: Ints, method: Method, fold: int) -> pd.DataFrame:
-    return method.call(windows[folds != fold], windows[folds == fold])
+    return steps.window_features(load_motion(paths), window_s, partial(_describe, *_chosen(features)))
 
 
 def accuracy(calls: pd.DataFrame) -> Estimate:
@@ -162,7 +131,7 @@ def confusion(calls: pd.DataFrame) -> pd.DataFrame:
 
     Parameters
     ----------
-    calls : a table from `cross_validate`.
+    calls : a row a window, with its `label` and what it is `called`.
 
     Returns
     -------
@@ -171,3 +140,26 @@ def confusion(calls: pd.DataFrame) -> pd.DataFrame:
     present = set(calls.label) | set(calls.called)
     labels = [label for label in ACTIVITIES if label in present] + sorted(present - set(ACTIVITIES))
     return pd.crosstab(calls.label, calls.called).reindex(index=labels, columns=labels, fill_value=0)
+
+
+def _chosen(features: Features) -> tuple[list[str], dict[str, Function]]:
+    """The built-in groups, and the user's functions."""
+    if callable(features):
+        return [], named(features)
+    if features is not None and not isinstance(features, str | list | tuple | set):
+        raise InputError(f"features is a {type(features).__name__}; give a function f(window, fs), or a list")
+    listed = [features] if isinstance(features, str) else list(features or ())
+    names = [each for each in listed if isinstance(each, str)] or ["ours"]
+    if strange := set(names) - set(_SETS):
+        raise unknown("group of features", min(strange), _SETS)
+    groups = [group for group in GROUPS if any(group in _SETS[name] for name in names)]
+    return groups, named([each for each in listed if not isinstance(each, str)])
+
+
+def _describe(
+    groups: Sequence[str], functions: Mapping[str, Function], motion: Motion, window_s: float
+) -> pd.DataFrame:
+    ours = steps.describe(motion, window_s, groups)
+    if not functions:
+        return ours
+    return side_by_side([ours, own_features(functions, steps.window_calls(motion, window_s))])

@@ -1,72 +1,81 @@
 """Miao et al., Sensors 15 (2015): activity recognition, rhythm events, and alarms in context.
 
-activity, activity_figures   Table 8 and harder tests of the activity tree (notebook 05)
-schedules                    simulated beats with known rhythm events
-rules                        the paper's alarm rule, and ours
-rhythm                       Table 10, and mitdb's annotated episodes (notebook 06)
-context                      Tables 11 and 12: alarms with and without the activity (notebook 06)
-rhythm_figures               the figures of those two
-sensor, agreement            Tables 2, 4, 5 and 7: the sensor against a reference (notebook 08)
+activity                        Table 8 and harder tests of the activity tree (notebook 05)
+activity_figures, tree_figure   their figures and panel, and those of notebook 13
+rules                           the steps of an alarm rule (notebook 06)
+schedules, rhythm               simulated beats with known rhythm events, and Table 10
+episodes                        mitdb's annotated episodes
+cases, context                  ECG with motion, and Tables 11 and 12: alarms with and without the activity
+rhythm_figures                  the figures and panel of notebook 06
+sensor, agreement               Tables 2, 4, 5 and 7: the sensor against a reference (notebook 08)
 
-The methods are in `ecgbench.activity` and `ecgbench.beats.events`, and the tree's trainer is in
-`ecgbench.training.activity`. The sensor's front end is a preset of `gelvez2020.acquisition`.
+The methods are in `ecgbench.activity` and `ecgbench.beats.events`, and the trainer is
+`ecgbench.train_activity`. The sensor's front end is a preset of `gelvez2020.acquisition`.
 """
 
 from ecgbench.activity.alarms import events_by_activity
-from ecgbench.activity.features import feature_names
 from ecgbench.beats.events import Thresholds
 from ecgbench.papers.miao2015.activity import (
     PAPER_TREE,
     POOLED,
     UNSEEN,
-    Cohort,
     accuracy_table,
-    sweep,
+    across_sets,
+    gain_table,
+    load_cohorts,
+    people_of,
+    sweep_leaves,
+    sweep_windows,
     table8_claims,
-    transfer,
+    train_model,
+    validate,
 )
 from ecgbench.papers.miao2015.activity_figures import (
-    explore_activity,
-    find_person,
+    ActivityView,
+    plot_mistakes,
     plot_people,
     plot_steps,
     plot_sweep,
-    plot_tree,
 )
+from ecgbench.papers.miao2015.cases import EXERCISE, ROUND_S, ctu_records, make_case
 from ecgbench.papers.miao2015.context import (
-    ALONE,
-    CONTEXT,
-    ROUND_S,
-    alarm_tables,
-    composite_case,
-    composite_claims,
-    ctu_by_activity,
-    ctu_records,
-    exercise_case,
-    exercise_claims,
-    four_rules,
-    recognise_unseen,
-    running_vt,
+    by_activity,
+    clearing_claims,
+    heart_rate_claims,
+    only,
+    score_alarms,
+    sweep_limit,
+    table11,
+    table11_claims,
+    table12,
+    table12_claims,
+    ventricular_runs,
+)
+from ecgbench.papers.miao2015.episodes import (
+    RUNNER_BPM,
+    episode_table,
+    has_rhythms,
+    kept_claims,
+    runs_table,
+    score_episodes,
+    study_patient,
 )
 from ecgbench.papers.miao2015.rhythm import (
-    ANNOTATED,
-    OURS,
-    RUNNING,
-    count_episodes,
-    count_trials,
-    episode_table,
+    play_patient,
     simulate_patient,
     table10,
     table10_claims,
+    trial_counts,
 )
 from ecgbench.papers.miao2015.rhythm_figures import (
-    explore_rhythm,
+    AlarmView,
     plot_episodes,
     plot_kinds,
-    plot_table10,
     plot_timeline,
+    plot_trade_off,
+    plot_trials,
 )
-from ecgbench.papers.miao2015.rules import PAPER_ALARMS, VT, Rule
+from ecgbench.papers.miao2015.rules import PAPER_ALARMS, VT, AlarmRule, add_runs, fast_runs, find_events
 from ecgbench.papers.miao2015.sensor import (
     TABLE_7,
     battery_claims,
@@ -77,67 +86,78 @@ from ecgbench.papers.miao2015.sensor import (
     posture_claims,
     posture_test,
 )
-from ecgbench.training.activity import Method, confusion, cross_validate, load_labelled, load_set
+from ecgbench.papers.miao2015.tree_figure import plot_tree
+from ecgbench.training.activity import activity_features, confusion
 
 __all__ = [
-    "ALONE",
-    "ANNOTATED",
-    "CONTEXT",
-    "OURS",
+    "EXERCISE",
     "PAPER_ALARMS",
     "PAPER_TREE",
     "POOLED",
     "ROUND_S",
-    "RUNNING",
+    "RUNNER_BPM",
     "TABLE_7",
     "UNSEEN",
     "VT",
-    "Cohort",
-    "Method",
-    "Rule",
+    "ActivityView",
+    "AlarmRule",
+    "AlarmView",
     "Thresholds",
     "accuracy_table",
-    "alarm_tables",
+    "across_sets",
+    "activity_features",
+    "add_runs",
     "battery_claims",
+    "by_activity",
+    "clearing_claims",
     "compare",
-    "composite_case",
-    "composite_claims",
     "confusion",
-    "count_episodes",
-    "count_trials",
-    "cross_validate",
-    "ctu_by_activity",
     "ctu_records",
     "episode_table",
     "events_by_activity",
-    "exercise_case",
-    "exercise_claims",
-    "explore_activity",
-    "explore_rhythm",
-    "feature_names",
-    "find_person",
-    "four_rules",
+    "fast_runs",
+    "find_events",
+    "gain_table",
     "generator_claims",
     "generator_test",
-    "load_labelled",
-    "load_set",
+    "has_rhythms",
+    "heart_rate_claims",
+    "kept_claims",
+    "load_cohorts",
+    "make_case",
+    "only",
+    "people_of",
+    "play_patient",
     "plot_episodes",
     "plot_generator",
     "plot_kinds",
+    "plot_mistakes",
     "plot_people",
     "plot_steps",
     "plot_sweep",
-    "plot_table10",
     "plot_timeline",
+    "plot_trade_off",
     "plot_tree",
+    "plot_trials",
     "posture_claims",
     "posture_test",
-    "recognise_unseen",
-    "running_vt",
+    "runs_table",
+    "score_alarms",
+    "score_episodes",
     "simulate_patient",
-    "sweep",
+    "study_patient",
+    "sweep_leaves",
+    "sweep_limit",
+    "sweep_windows",
     "table8_claims",
     "table10",
     "table10_claims",
-    "transfer",
+    "table11",
+    "table11_claims",
+    "table12",
+    "table12_claims",
+    "train_model",
+    "trial_counts",
+    "validate",
+    "ventricular_runs",
 ]

@@ -1,293 +1,354 @@
 """Miao's comparison of alarms with and without the wearer's activity (Tables 11 and 12)."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ecgbench.activity.alarms import activity_at
-from ecgbench.activity.features import window_features
-from ecgbench.activity.model import recognise
-from ecgbench.analysis import Analysis, analyze
 from ecgbench.arrays import Bools, Floats
-from ecgbench.beats.events import KINDS
-from ecgbench.data.motion import ACTIVITIES, Motion, simulate_motion
-from ecgbench.data.recording import Recording
-from ecgbench.data.sets import CTU_ACTIVITIES, load_record, record_ids
-from ecgbench.data.simulator import render, simulate
-from ecgbench.papers.miao2015.rhythm import FS, hter, outcomes
-from ecgbench.papers.miao2015.rules import VT, Rule, flagged, overlapped
-from ecgbench.papers.miao2015.schedules import exercise_schedule
-from ecgbench.scoring.rates import percent
-from ecgbench.training.activity import Method
+from ecgbench.data.motion import ACTIVITIES
+from ecgbench.papers.miao2015.cases import Case
+from ecgbench.papers.miao2015.rhythm import PAPER_KINDS, hter
+from ecgbench.papers.miao2015.rules import PAPERS_RULE, VT, AlarmRule, extents_s, overlapped
+from ecgbench.parallel import parallel_map
+from ecgbench.scoring.rates import Estimate, bootstrap, percent
 
 ALONE, CONTEXT = "ECG alone", "with context"
-PAPER_KINDS = [kind for kind in KINDS if kind != "bradycardia"]
-_ROUND = (("rest", 120), ("walking", 150), ("running", 180), ("rest", 150))
-ROUND_S = sum(length_s for _, length_s in _ROUND)
-_ROUNDS = 7  # the paper has seven people for ten minutes each
-# The activity during each true event of Table 11. The paper gives none for the one VT that it missed.
-_EVENTS = {
-    "ventricular premature beat": ["running"] * 3 + ["walking"],
-    "atrial premature beat": ["running"] * 3 + ["walking", "rest"],
-    VT: ["running"] * 8 + ["walking", "rest"],
-}
-_WEARABLE_MV = {"bw": 0.08, "ma": 0.015, "em": 0.02}
-_STAND_IN_BPM = {"rest": 70, "walking": 90, "running": 135}
-_MOTION_FS, _MINUTE_S = 25.0, 60
+RATE_KINDS = (VT, "tachycardia")  # the alarms that a limit can raise or clear
+_SAME_BEAT_S = 0.15  # as in EC57
+_KEY = ["rule", "input"]
+
+Rules = Mapping[str, AlarmRule]
 
 
-@dataclass(frozen=True, eq=False)
-class Case:
-    """An analysed ECG, the recognised `bouts` of activity, and the true events (`trials`), if known."""
+class Scores(NamedTuple):
+    """Alarms against the truth, for each record, `rule` and `input`.
 
-    analysis: Analysis
-    bouts: pd.DataFrame
-    trials: pd.DataFrame | None = None
-
-    def truth(self) -> tuple[Floats, Bools]:
-        """The time of each beat, and whether it is abnormal. Without a reference, no usable beat is."""
-        recording, beats = self.analysis.recording, self.analysis.beats
-        if isinstance(recording, Recording) and recording.annotations is not None:
-            reference = recording.annotations.beats()
-            return reference.times_s, reference.classes != "N"
-        return beats.time_s[beats.usable].to_numpy(), np.zeros(beats.usable.sum(), dtype=bool)
-
-    def count(self, events: pd.DataFrame) -> list[int]:
-        """TP, FN, TN and FP in beats, for alarms of the paper's ten kinds."""
-        times_s, abnormal = self.truth()
-        return outcomes(abnormal, flagged(times_s, events[events.kind.isin(PAPER_KINDS)]))
-
-
-def exercise_case(seed: int = 0) -> Case:
-    """Seventy simulated minutes of rest, walking and running, as the bundled tree recognises them.
-
-    Parameters
+    Attributes
     ----------
-    seed : picks the heart, the gait and the times of the events.
-
-    Returns
-    -------
-    A `Case`: the ECG's `analysis`, the recognised `bouts`, and the true events (`trials`).
+    kinds : a row a `kind` too: the `actual` events and those `found`; the `alarms` and those `false`.
+    totals : what `totals` gives.
     """
-    activities, lengths_s = zip(*_ROUND * _ROUNDS, strict=True)
-    ends_s = np.cumsum(lengths_s)
-    plan = pd.DataFrame({"start_s": ends_s - lengths_s, "end_s": ends_s, "activity": activities})
-    made = exercise_schedule(plan, [(kind, each) for kind in _EVENTS for each in _EVENTS[kind]], seed)
-    recording = render(made.times_s, made.classes, made.duration_s, FS, seed=seed, noise_mv=_WEARABLE_MV)
-    pieces = [simulate_motion(*bout, _MOTION_FS, seed)["acc"] for bout in _ROUND] * _ROUNDS
-    bouts = recognise([Motion({"acc": np.hstack(pieces)}, _MOTION_FS)])
-    trials = made.trials.assign(activity=activity_at(made.trials.start_s, plan))
-    return Case(analyze(replace(recording, name="exercise")), bouts, trials)
+
+    kinds: pd.DataFrame
+    totals: pd.DataFrame
 
 
-def ctu_records(*, simulated: bool = False) -> list[str]:
-    """ctu's minutes of rest, walking and running.
+def match(alarms: pd.DataFrame, true: pd.DataFrame | None) -> tuple[Bools, Bools]:
+    """Which true events are found, and which alarms are false. Without any truth, all are.
 
-    Parameters
-    ----------
-    simulated : whether to name simulated stand-ins for the first person's records.
-
-    Returns
-    -------
-    Record ids, for `composite_case`.
+    An event is found by any alarm of its kind that overlaps it. An alarm is false if most of it lies outside
+    the events of its kind, so one that never stops finds them all, and is still false.
     """
-    ids = [record for record in record_ids("ctu") if true_activity(record) in ACTIVITIES]
-    return [record.replace("/", "-simulated/") for record in ids[:9]] if simulated else ids
+    is_false = np.ones(len(alarms), dtype=bool)
+    if true is None:
+        return np.zeros(0, dtype=bool), is_false
+    is_found = np.zeros(len(true), dtype=bool)
+    called_s, true_s = (np.array(extents_s(each, _SAME_BEAT_S)) for each in (alarms, true))
+    for kind in set(true.kind):
+        called, actual = alarms.kind.to_numpy() == kind, true.kind.to_numpy() == kind
+        is_found[actual] = _share_within(true_s[:, actual], called_s[:, called]) > 0
+        is_false[called] = _share_within(called_s[:, called], true_s[:, actual]) < 0.5
+    return is_found, is_false
 
 
-def true_activity(record_id: str) -> str:
-    """What the person in a ctu record is doing."""
-    return CTU_ACTIVITIES[record_id.rpartition("_")[2]]
+def _share_within(spans_s: Floats, others_s: Floats) -> Floats:
+    """The share of each span that the others cover. Both are a row of starts and a row of ends."""
+    if not others_s.size:
+        return np.zeros(spans_s.shape[1])
+    edges_s, covered_s = _coverage(others_s)
+    before_s, after_s = np.interp(spans_s, edges_s, covered_s)
+    return (after_s - before_s) / (spans_s[1] - spans_s[0])
 
 
-def recognise_unseen(stretches: Sequence[Motion]) -> list[dict[str, pd.DataFrame]]:
-    """Recognise each person's activity with the paper's tree, trained on the others.
+def _coverage(spans_s: Floats) -> tuple[Floats, Floats]:
+    """Every start and end in order, and the seconds up to each that lie in any span."""
+    order = np.argsort(spans_s.ravel(), kind="stable")
+    edges_s, is_open = spans_s.ravel()[order], np.cumsum(np.repeat([1, -1], spans_s.shape[1])[order]) > 0
+    return edges_s, np.r_[0, np.cumsum(np.diff(edges_s) * is_open[:-1])]
 
-    Parameters
-    ----------
-    stretches : the motion of several people, from `load_set`.
 
-    Returns
-    -------
-    For each person, a table of recognised bouts by true activity.
+def totals(case: Case, alarms: pd.DataFrame) -> dict[str, Any]:
+    """Table 12's counts over the paper's ten kinds, and the number and seconds of false rate alarms.
+
+    As in the paper, an event or an alarm counts once, and every other beat is a true negative.
     """
-    windows, people = window_features(stretches), []
-    for person in windows.person.unique():
-        tree = Method().train(windows[windows.person != person])
-        own = [replace(motion, start_s=0) for motion in stretches if motion.person == person]
-        people.append({motion.label: recognise([motion], tree) for motion in own})
-    return people
+    is_found, is_false = match(alarms, case.trials)
+    is_counted = np.isin([] if case.trials is None else case.trials.kind, PAPER_KINDS)
+    kinds, beats = alarms.kind.to_numpy(), int(case.analysis.beats.usable.sum())
+    found, false = int(np.sum(is_found & is_counted)), int(np.sum(is_false & np.isin(kinds, PAPER_KINDS)))
+    by_rate_s = np.array([alarms.start_s, alarms.end_s], dtype=float)[
+        :, is_false & np.isin(kinds, RATE_KINDS)
+    ]
+    return {
+        "TP": found,
+        "FN": int(is_counted.sum()) - found,
+        "TN": max(beats - int(is_counted.sum()) - false, 0),
+        "FP": false,
+        "false_rate_alarms": by_rate_s.shape[1],
+        "false_s": _coverage(by_rate_s)[1][-1],
+        "duration_s": case.analysis.recording.duration_s,
+    }
 
 
-def composite_case(movers: Sequence[Mapping[str, pd.DataFrame]], seed: int, record_id: str) -> Case:
-    """A ctu record, with the bouts of someone else who does the same thing at the same speed.
+def score_alarms(rules: Rules, cases: Sequence[Case]) -> Scores:
+    """Score each rule's alarms, on the ECG alone and with context, by event and kind.
 
     Parameters
     ----------
-    movers : other people's bouts, from `recognise_unseen`.
-    seed : of a simulated record.
-    record_id : one of `ctu_records`.
+    rules : by name.
+    cases : from `make_case`. Where the true events are not known, every alarm counts as false.
 
     Returns
     -------
-    A `Case`: the ECG's `analysis` and the `bouts`.
+    `Scores`, for `table11`, `table12` and `by_activity`.
     """
-    activity, name = true_activity(record_id), record_id.partition("/")[2]
-    if "simulated" in record_id:
-        made = simulate(
-            _MINUTE_S, FS, seed=seed + int(name[3:5]), hr_bpm=_STAND_IN_BPM[activity], noise_mv=_WEARABLE_MV
-        )
-        recording = replace(made, name=record_id, annotations=None)
-    else:
-        recording = load_record(record_id)
-    bouts = movers[(int(name[:2]) - 1) % len(movers)][activity]
-    bouts = bouts[bouts.start_s < recording.duration_s]
-    return Case(analyze(recording), bouts.assign(end_s=bouts.end_s.clip(upper=recording.duration_s)))
+    kinds, sums = zip(*parallel_map(partial(_score_case, rules), cases), strict=True)
+    return Scores(*(pd.DataFrame([row for rows in each for row in rows]) for each in (kinds, sums)))
 
 
-def four_rules(ours: Rule) -> dict[tuple[str, str], Rule]:
-    """The paper's rule and ours, each on the ECG alone and with context.
+def _score_case(rules: Rules, case: Case) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    kinds, sums = [], []
+    actual = np.array([] if case.trials is None else case.trials.kind, dtype=object)
+    for name, rule in rules.items():
+        for given, variant in ((ALONE, rule.without_context()), (CONTEXT, rule)):
+            alarms = variant.alarms(case.analysis, case.bouts)
+            (is_found, is_false), called = match(alarms, case.trials), alarms.kind.to_numpy()
+            about = _about(case) | {"rule": name, "input": given}
+            sums.append(about | totals(case, alarms))
+            for kind in dict.fromkeys([*PAPER_KINDS, *actual, *called]):
+                counts = {"actual": np.sum(actual == kind), "found": is_found[actual == kind].sum()}
+                counts |= {"alarms": np.sum(called == kind), "false": is_false[called == kind].sum()}
+                kinds.append(about | {"kind": kind} | counts)
+    return kinds, sums
+
+
+def _about(case: Case) -> dict[str, Any]:
+    return {"set": case.data_set, "record": case.name, "person": case.person, "activity": case.activity}
+
+
+def table11(scores: Scores) -> pd.DataFrame:
+    """Table 11: the alarms of each kind.
 
     Parameters
     ----------
-    ours : our rule. The paper's shares its thresholds.
+    scores : from `score_alarms`.
 
     Returns
     -------
-    Rules by `"paper's"` or `"ours"`, and by `ALONE` or `CONTEXT`.
+    A row a kind, the paper's ten first; a column for each rule and input; and the `actual` events, if any.
     """
-    rules: dict[tuple[str, str], Rule] = {}
-    for whose, rule in (("paper's", ours.of_the_paper()), ("ours", ours)):
-        rules |= {(whose, ALONE): rule.without_context(), (whose, CONTEXT): rule}
-    return rules
+    sums = scores.kinds.groupby([*_KEY, "kind"], sort=False)[["alarms", "actual"]].sum().reset_index()
+    columns = {", ".join(key): rows.set_index("kind").alarms for key, rows in sums.groupby(_KEY, sort=False)}
+    if sums.actual.any():
+        columns["actual"] = sums.groupby("kind").actual.max()
+    return pd.DataFrame(columns).reindex(sums.kind.unique()).fillna(0).astype(int).rename_axis("kind")
 
 
-def alarm_tables(
-    cases: Sequence[Case], rules: Mapping[tuple[str, str], Rule]
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Tables 11 and 12: the alarms under each rule.
+def table12(scores: Scores) -> pd.DataFrame:
+    """Table 12: events found and missed, and false alarms.
 
     Parameters
     ----------
-    cases : the recordings, whose counts are added up.
-    rules : from `four_rules`.
+    scores : from `score_alarms`.
 
     Returns
     -------
-    table11 : the number of alarms, a row a kind and a column a rule.
-    table12 : a row a rule, with TP, FN, TN and FP in beats, and `false_pct` and the HTER in percent.
+    A row for each rule and input: TP, FN, TN, FP and the HTER (without true events, only TN and FP); the
+    number of `false_rate_alarms`, and the percentage of the time for which one sounds.
     """
-    kinds, beats = {}, {}
-    for key, rule in rules.items():
-        alarms = [rule.alarms(case.analysis, case.bouts) for case in cases]
-        kinds[", ".join(key)] = pd.concat(alarms).kind.value_counts()
-        counts = np.sum([case.count(events) for case, events in zip(cases, alarms, strict=True)], axis=0)
-        beats[key] = (*counts, percent(counts[3], counts[2:].sum()), hter(*counts))
-    if trials := [case.trials for case in cases if case.trials is not None]:
-        kinds["actual"] = pd.concat(trials).kind.value_counts()
-    table11 = pd.DataFrame(kinds).reindex(PAPER_KINDS).fillna(0).astype(int).rename_axis("kind")
-    table12 = pd.DataFrame(beats.values(), pd.MultiIndex.from_tuples(beats, names=["rule", "input"]))
-    columns = ["TP", "FN", "TN", "FP", "false_pct", "HTER (%)"]
-    return table11, table12.set_axis(columns, axis=1).dropna(axis=1, how="all")
+    sums = scores.totals.groupby(_KEY, sort=False).sum(numeric_only=True)
+    table = sums[["TP", "FN", "TN", "FP"]].copy()
+    table["HTER (%)"] = [hter(*row) for row in table.to_numpy()]
+    table = table if (table.TP + table.FN).any() else table[["TN", "FP"]]
+    return table.assign(
+        false_rate_alarms=sums.false_rate_alarms, false_time_pct=percent(sums.false_s, sums.duration_s)
+    )
 
 
-def cleared_pct(table12: pd.DataFrame, whose: str) -> float:
-    """The share of a rule's falsely flagged beats that context clears."""
-    return 100 - float(percent(table12.FP[whose, CONTEXT], table12.FP[whose, ALONE]))
-
-
-def running_vt(case: Case, rules: Mapping[tuple[str, str], Rule]) -> pd.DataFrame:
-    """Each true ventricular tachycardia while running, and whether each rule reports it with context.
+def ventricular_runs(rules: Rules, case: Case) -> pd.DataFrame:
+    """Each true ventricular tachycardia, and whether each rule reports it as one, with context.
 
     Parameters
     ----------
-    case : from `exercise_case`.
-    rules : from `four_rules`.
+    rules : by name.
+    case : the case of `EXERCISE`.
 
     Returns
     -------
-    A row an episode, slowest first: `start_s`, `beats`, `rate_bpm`, and `reported` or `missed` by each
-    rule.
+    A row a run, slowest first: `start_s`, `activity`, `beats`, `rate_bpm`, and `reported` or `missed` by
+    each rule.
     """
     assert case.trials is not None
-    true = case.trials[(case.trials.kind == VT) & (case.trials.activity == "running")]
-    times_s, _ = case.truth()
+    true = case.trials[case.trials.kind == VT]
+    times_s = case.analysis.recording.reference.times_s  # type: ignore[union-attr]
     beats = np.searchsorted(times_s, true.end_s, "right") - np.searchsorted(times_s, true.start_s)
-    table = true[["start_s"]].assign(beats=beats, rate_bpm=60 * (beats - 1) / (true.end_s - true.start_s))
-    for whose in ("paper's", "ours"):
-        events = rules[whose, CONTEXT].alarms(case.analysis, case.bouts)
-        table[whose] = np.where(overlapped(true, events[events.kind == VT]), "reported", "missed")
+    rate_bpm = 60 * (beats - 1) / (true.end_s - true.start_s)
+    table = true[["start_s", "activity"]].assign(beats=beats, rate_bpm=rate_bpm)
+    for name, rule in rules.items():
+        alarms = rule.alarms(case.analysis, case.bouts)
+        table[name] = np.where(overlapped(true, alarms[alarms.kind == VT]), "reported", "missed")
     return table.sort_values("rate_bpm", kind="stable", ignore_index=True)
 
 
-def ctu_by_activity(cases: Mapping[str, Case], rules: Mapping[tuple[str, str], Rule]) -> pd.DataFrame:
-    """Usable signal, heart rate and false alarms for each true activity in ctu.
+def by_activity(cases: Sequence[Case], scores: Scores) -> pd.DataFrame:
+    """Where the false rate alarms come from.
 
     Parameters
     ----------
-    cases : from `composite_case`, by record id.
-    rules : from `four_rules`.
+    cases : from `make_case`.
+    scores : theirs, from `score_alarms`.
 
     Returns
     -------
-    A row an activity: mean `usable_pct`, median `hr_bpm`, and each rule's percentage of beats in an alarm.
+    A row for each set and true activity (or each record, where that is not known): the mean percentage that
+    is usable, the median heart rate, the percentage of time recognised as running, and for each rule and
+    input the percentage of time in a false rate alarm.
     """
-    rows = {}
-    for activity in ACTIVITIES:
-        own = [case for record, case in cases.items() if true_activity(record) == activity]
-        figures = pd.DataFrame([case.analysis.summary for case in own])
-        rows[activity] = {
-            "usable_pct": figures.usable_pct.mean(),
-            "hr_bpm": figures.mean_hr_bpm.astype(float).median(),
-            **{", ".join(key): share for key, share in alarm_tables(own, rules)[1].false_pct.items()},
-        }
-    return pd.DataFrame(rows).T.rename_axis("activity")
+    figures = pd.DataFrame([_about(case) | _figures(case) for case in cases])
+    figures, sums = (
+        each.assign(activity=each.activity.where(each.activity != "", each.record))
+        for each in (figures, scores.totals)
+    )
+    how = {"usable_pct": "mean", "hr_bpm": "median", "called_running_pct": "mean"}
+    table = figures.groupby(["set", "activity"], sort=False).agg(how)
+    for key, rows in sums.groupby(_KEY, sort=False):
+        seconds = rows.groupby(["set", "activity"])[["false_s", "duration_s"]].sum()
+        table[", ".join(key)] = percent(seconds.false_s, seconds.duration_s)
+    return table
 
 
-def exercise_claims(
-    table11: pd.DataFrame, table12: pd.DataFrame, counts: pd.DataFrame
-) -> dict[tuple[str, str], float]:
-    """Tables 11 and 12 under the paper's rule, on the simulated exercise.
+def _figures(case: Case) -> dict[str, float]:
+    analysis, running = case.analysis, case.bouts[case.bouts.activity == "running"]
+    duration_s, rr_ms = analysis.recording.duration_s, pd.Series(analysis.intervals.rr_ms)
+    return {
+        "usable_pct": 100 - percent(np.diff(analysis.unusable_s).sum(), duration_s),
+        "hr_bpm": 60_000 / rr_ms.mean(),
+        "called_running_pct": percent((running.end_s - running.start_s).sum(), duration_s),
+    }
+
+
+def sweep_limit(rules: Rules, cases: Sequence[Case], limits_bpm: Sequence[float]) -> pd.DataFrame:
+    """The time in a false rate alarm as the limit while running changes, over the records with running.
 
     Parameters
     ----------
-    table11, table12 : from `alarm_tables`.
-    counts : `events_by_activity` of the paper's rule with context.
+    rules : by name.
+    cases : from `make_case`. If nobody runs, the limit of rest is swept, over them all.
+    limits_bpm : the limits to try.
+
+    Returns
+    -------
+    Percentages of time, with a row a limit and a column for each set and rule.
+    """
+    runners = [
+        case for case in cases if "running" in ([case.activity] if case.activity else [*case.bouts.activity])
+    ]
+    activity = "running" if runners else "rest"
+    swept = parallel_map(partial(_sweep_case, rules, activity, limits_bpm), runners or cases)
+    sums = pd.concat(swept).groupby(["limit", "set", "rule"], sort=False).sum()
+    table = percent(sums.false_s, sums.duration_s).unstack(["set", "rule"])
+    return table.rename_axis(f"limit {'while running' if runners else 'at rest'} (bpm)")
+
+
+def _sweep_case(rules: Rules, activity: str, limits_bpm: Sequence[float], case: Case) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"limit": bpm, "set": case.data_set, "rule": name}
+        | totals(case, rule.with_limit(activity, bpm).alarms(case.analysis, case.bouts))
+        for name, rule in rules.items()
+        for bpm in limits_bpm
+    )
+
+
+def only(scores: Scores, data_set: str) -> Scores:
+    """One set's scores, without activities that the paper lacks, such as cycling.
+
+    Parameters
+    ----------
+    scores : from `score_alarms`.
+    data_set : such as `wrist`.
+
+    Returns
+    -------
+    `Scores`. If the set has nothing but other activities, they stay.
+    """
+    own = [each[each["set"] == data_set] for each in scores]
+    usual = [each[each.activity.isin(["", *ACTIVITIES])] for each in own]
+    return Scores(*(usual if len(usual[0]) else own))
+
+
+def cleared(scores: Scores, measure: str = "false_rate_alarms", rule: str = PAPERS_RULE) -> Estimate:
+    """The percentage by which context lowers a column of the totals, with its interval over people."""
+    people = scores.totals[scores.totals.rule == rule].groupby(["person", "input"])[measure].sum().unstack()
+    return bootstrap(people[[CONTEXT, ALONE]], lambda rows: 100 - percent(*rows.sum(axis=0)))
+
+
+def clearing_claims(
+    scores: Scores, data_set: str, measure: str = "false_rate_alarms"
+) -> dict[tuple[str, str], Estimate]:
+    """The share of false rate alarms that context clears under the paper's rule.
+
+    Parameters
+    ----------
+    scores : from `score_alarms`.
+    data_set : `exercise`, `wrist` or `ctu`.
+    measure : `false_rate_alarms` counts alarms, and `false_s` the time for which they sound.
+
+    Returns
+    -------
+    Our value by the ledger's item and metric, for `run.claims`.
+    """
+    metric = f"{data_set}: false rate alarms that context clears (%)"
+    return {("Table 12", metric): cleared(only(scores, data_set), measure)}
+
+
+def table11_claims(table: pd.DataFrame) -> dict[tuple[str, str], float]:
+    """Table 11 under the paper's rule.
+
+    Parameters
+    ----------
+    table : from `table11`, of the simulated exercise.
 
     Returns
     -------
     Our values by the ledger's item and metric, for `run.claims`.
     """
-    running = percent(counts.events[counts.activity == "running"].sum(), counts.events.sum())
-    claims = {
-        ("Table 11", "events with context that come while running (%)"): running,
-        ("Table 12", "simulated: falsely flagged beats that context clears (%)"): cleared_pct(
-            table12, "paper's"
-        ),
-    }
-    for way in (ALONE, CONTEXT):
-        claims |= {("Table 11", f"{kind}: {way}"): n for kind, n in table11[f"paper's, {way}"].items()}
-        row = table12.loc["paper's", way].drop("false_pct")
-        claims |= {("Table 12", f"{way}: {name}"): value for name, value in row.items()}
-    return claims
+    pairs = product(PAPER_KINDS, (ALONE, CONTEXT))
+    return {("Table 11", f"{kind}: {given}"): table[f"{PAPERS_RULE}, {given}"][kind] for kind, given in pairs}
 
 
-def composite_claims(table12: pd.DataFrame, activities: pd.DataFrame) -> dict[tuple[str, str], float]:
-    """Table 12 and the heart rates of Figures 10 and 11, on ctu.
+def table12_claims(table: pd.DataFrame) -> dict[tuple[str, str], float]:
+    """Table 12 under the paper's rule.
 
     Parameters
     ----------
-    table12 : from `alarm_tables`.
-    activities : from `ctu_by_activity`.
+    table : from `table12`, of the simulated exercise.
+
+    Returns
+    -------
+    Our values by the ledger's item and metric, for `run.claims`.
+    """
+    pairs = product((ALONE, CONTEXT), ("TP", "FN", "TN", "FP", "HTER (%)"))
+    return {
+        ("Table 12", f"{given}, by event: {name}"): table[name][PAPERS_RULE, given] for given, name in pairs
+    }
+
+
+def heart_rate_claims(activities: pd.DataFrame) -> dict[tuple[str, str], float]:
+    """The heart rates of Figures 10 and 11.
+
+    Parameters
+    ----------
+    activities : one set's rows of `by_activity`.
 
     Returns
     -------
     Our values by the ledger's item and metric, for `run.claims`.
     """
     return {
-        ("Table 12", "ctu: falsely flagged beats that context clears (%)"): cleared_pct(table12, "paper's"),
         ("Figure 10", "heart rate, running (bpm)"): activities.hr_bpm["running"],
         **{("Figure 11", f"heart rate, {name} (bpm)"): bpm for name, bpm in activities.hr_bpm.items()},
     }

@@ -1,128 +1,162 @@
 """Figures and the Explore panel of rhythm events in context."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from ecgbench.analysis import Analysis
-from ecgbench.beats.events import KINDS
 from ecgbench.data.motion import ACTIVITIES
 from ecgbench.data.recording import Recording
-from ecgbench.papers.miao2015.activity_figures import label_colours
-from ecgbench.papers.miao2015.context import Case
-from ecgbench.papers.miao2015.rhythm import ANNOTATED, OURS
-from ecgbench.papers.miao2015.rules import Rule
-from ecgbench.workbench.style import (
-    BLACK,
-    BLUE,
-    CLASS_COLOURS,
-    CLASS_MARKERS,
-    GREY,
-    LIGHT,
-    ORANGE,
-    PURPLE,
-    mark_published,
-    plot_ecg,
-    plot_marks,
-    subplots,
-)
+from ecgbench.papers.miao2015 import context
+from ecgbench.papers.miao2015.cases import Case
+from ecgbench.papers.miao2015.episodes import ANNOTATED, OURS
+from ecgbench.papers.miao2015.rhythm import PLAYED_KINDS
+from ecgbench.papers.miao2015.rules import OUR_RULE, PAPER_LIMITS_BPM, PAPERS_RULE, VT, AlarmRule
+from ecgbench.papers.miao2015.tree_figure import label_colours
+from ecgbench.workbench import style
+from ecgbench.workbench.sources import Source
+from ecgbench.workbench.style import CLASS_COLOURS, CLASS_MARKERS, GREY, ORANGE, PURPLE
 
-_STRIP_S, _AROUND_S = 10, 300
+_STRIP_S, _PAGE_S = 10, 900
 _SHORT = dict(
-    zip(KINDS, ["BG", "TBG", "SA", "MB", "PB", "VPB", "APB", "IVPB", "VT", "tachy", "brady"], strict=True)
+    zip(
+        PLAYED_KINDS,
+        ["BG", "TBG", "SA", "MB", "PB", "VPB", "APB", "IVPB", "VT", "tachy", "brady"],
+        strict=True,
+    )
 )
+_LANES = {VT: "VT", "tachycardia": "tachy"}
+_RULE_NAMES = {PAPERS_RULE: "the paper's rule", OUR_RULE: "our rule"}
+_RULE_LINES = ("o-", "s--", "^:")
 
 
-def plot_kinds(analysis: Analysis, trials: pd.DataFrame, events: pd.DataFrame) -> Figure:
+def plot_kinds(analysis: Analysis, trials: pd.DataFrame, events: pd.DataFrame, axes: Any = None) -> Figure:
     """A strip of each kind of event, with the beats' classes, and the events shaded.
 
     Parameters
     ----------
     analysis, trials : the analysed ECG and the trials of `simulate_patient`.
-    events : from `Rule.alarms`.
+    events : from `AlarmRule.alarms`.
+    axes : twelve of your own.
 
     Returns
     -------
     A matplotlib Figure.
     """
-    figure, axes = subplots(6, 2, height=8, sharey=True)
-    for each, kind in zip(axes.flat, (*KINDS, "sinus"), strict=True):
+    rows, columns, height = (12, 1, 9) if style.is_narrow() else (6, 2, 6)
+    figure, axes = style.subplots(rows, columns, height=height, sharey=True, axes=axes)
+    for each, kind in zip(axes.flat, (*PLAYED_KINDS, "sinus"), strict=True):
         trial = trials[trials.kind == kind].iloc[0]
-        start_s = (trial.start_s + trial.end_s) / 2 - 6
-        _draw_strip(each, analysis, start_s, 12)
-        _shade_events(each, events)
-        each.set(title=kind, xlabel="", ylabel="", xticks=[])
-    figure.supylabel("ECG (mV)", size="medium")
-    figure.supxlabel("12 s a strip", size="medium")
-    _legend(figure)
+        _draw_strip(each, analysis, events, (trial.start_s + trial.end_s) / 2 - 6, 12)
+        each.set(title=kind, ylabel=each.get_ylabel().removeprefix("ECG (").rstrip(")"), xticks=[], xlabel="")
+    axes.flat[-1].set(xticks=[0, 4, 8, 12], xlabel="time (s)")
+    style.legend(axes)
     return figure
 
 
-def plot_table10(table: pd.DataFrame) -> Figure:
-    """Our HTER of each kind beside the paper's.
+def plot_trials(trials: pd.DataFrame, axes: Any = None) -> Figure:
+    """Table 10 as a picture: what each rule reports in the trials of each kind.
 
     Parameters
     ----------
-    table : from `table10`.
+    trials : tables from `play_patient`, joined.
+    axes : your own, one a rule.
 
     Returns
     -------
     A matplotlib Figure.
     """
-    figure, axes = subplots(height=3.8)
-    rows = np.arange(len(table))
-    spread = np.maximum([table.hter_pct - table.low, table.high - table.hter_pct], 0)
-    axes.errorbar(table.hter_pct, rows, xerr=spread, fmt="o", color=BLUE, label="ours", zorder=6, ms=4)
-    mark_published(axes, table.published_pct, rows)
-    axes.axvline(
-        table.published_pct.max(), color=GREY, linestyle="--", linewidth=1, label="the paper's worst"
-    )
-    axes.set_yticks(rows, table.index)
-    axes.set(xlabel="half total error rate (%)", ylim=(len(table) - 0.5, -0.5))
-    axes.grid(axis="y")
-    figure.legend(loc="outside right upper")
+    names = trials.index.unique("rule")
+    rows, columns = (len(names), 1) if style.is_narrow() else (1, len(names))
+    figure, axes = style.subplots(rows, columns, height=3.3 * rows, axes=axes)
+    for each, name in zip(np.ravel(axes), names, strict=True):
+        shares = 100 * trials.loc[name].fillna(0).groupby("played").mean().loc[[*PLAYED_KINDS, "sinus"]]
+        is_right = shares.index.to_numpy()[:, None] == shares.columns.to_numpy()
+        colours = np.where(is_right[..., None], *map(mpl.colors.to_rgb, (style.BLUE, style.RED)))
+        each.imshow(np.dstack([colours, np.sqrt(shares / 100) / 2]), aspect="auto")
+        for row, column in np.argwhere(shares.to_numpy() > 0):
+            each.text(column, row, f"{shares.iat[row, column]:.0f}", ha="center", va="center", size="small")
+        each.set_xticks(range(shares.shape[1]), [_SHORT.get(kind, kind[:12]) for kind in shares], rotation=90)
+        each.set_yticks(range(len(shares)), [_SHORT.get(kind, kind) for kind in shares.index])
+        each.set(title=_RULE_NAMES.get(name, name), xlabel="reported (% of trials)", ylabel="played")
     return figure
 
 
-def plot_episodes(table: pd.DataFrame) -> Figure:
+def plot_episodes(table: pd.DataFrame, axes: Any = None) -> Figure:
     """Se and +P by duration, from our beats and from the annotated ones.
 
     Parameters
     ----------
     table : from `episode_table`.
+    axes : three of your own.
 
     Returns
     -------
     A matplotlib Figure.
     """
-    figure, axes = subplots(1, 3, height=3, sharey=True)
+    figure, axes = style.subplots(1, 3, height=2.6, sharey=True, axes=axes)
     for each, (kind, rows) in zip(axes, table.groupby("kind"), strict=True):
-        for shift, colour, source in ((-0.2, BLUE, OURS), (0.2, LIGHT, ANNOTATED)):
+        for shift, colour, source in ((-0.2, "C0", OURS), (0.2, "C1", ANNOTATED)):
             own = rows[rows.found_from == source]
             values = own[["duration_se_pct", "duration_ppv_pct"]].to_numpy().ravel()
             bars = each.bar(np.arange(len(values)) + shift, values, 0.4, color=colour, label=f"from {source}")
-            each.bar_label(bars, fmt="%.0f", size=8)
+            each.bar_label(bars, fmt="%.0f", size="small")
         names = [f"{rate}\n{records}" for records in own.records for rate in ("Se", "+P")]
         each.set_xticks(range(len(names)), names)
-        each.set(title=kind, ylim=(0, 108))
-    axes[0].set_ylabel("by duration (%)")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+        each.set(title=kind, ylim=(0, 112), ylabel="by duration (%)" * (each is axes[0] or style.is_narrow()))
+    style.legend(axes)
+    return figure
+
+
+def plot_trade_off(curves: pd.DataFrame, runs: pd.DataFrame | None = None, axes: Any = None) -> Figure:
+    """What a higher limit clears, and what it hides.
+
+    Parameters
+    ----------
+    curves : from `sweep_limit`.
+    runs : from `runs_table`, for a second panel.
+    axes : your own, one a panel.
+
+    Returns
+    -------
+    A matplotlib Figure.
+    """
+    figure, axes = style.subplots(1, 1 if runs is None else 2, height=3, axes=axes)
+    panels, rules = np.ravel(axes), list(curves.columns.unique("rule"))
+    sets = list(curves.columns.unique("set"))
+    for (data_set, rule), curve in curves.items():  # type: ignore[misc]
+        look = {"color": f"C{sets.index(data_set)}", "label": f"{data_set}, {_RULE_NAMES.get(rule, rule)}"}
+        panels[0].plot(curve, _RULE_LINES[rules.index(rule) % 3], **look, fillstyle="none")
+    panels[0].set(title="False alarms", ylabel="time in alarm (%)")
+    if runs is not None:
+        for rule, own in runs.groupby("rule", sort=False):
+            look = {"color": f"C{len(sets)}", "label": f"mitdb, {_RULE_NAMES.get(str(rule), rule)}"}
+            line = _RULE_LINES[rules.index(rule) % 3]
+            panels[1].plot(own.limit_bpm, own.reported_pct, line, **look, fillstyle="none")
+        panels[1].set(title="True ventricular tachycardia", ylabel="episodes reported (%)")
+    paper_bpm = PAPER_LIMITS_BPM["running" if "running" in str(curves.index.name) else "rest"]
+    for each in panels:
+        each.axvline(paper_bpm, color=GREY, linestyle=":", label="the paper's limit")
+        each.set(xlabel=curves.index.name, ylim=(-4, 104))
+    style.legend(panels)
     return figure
 
 
 def plot_timeline(
-    case: Case, rules: Mapping[str, Rule], moments_s: Mapping[str, float], span_s: tuple[float, float]
+    case: Case, rules: Mapping[str, AlarmRule], moments_s: Mapping[str, float], span_s: tuple[float, float]
 ) -> Figure:
     """ECG at some moments; heart rate, activity and the last rule's limit; and each rule's alarms.
 
     Parameters
     ----------
-    case : from `exercise_case`.
+    case : from `make_case`.
     rules : by the title of their row.
     moments_s : the time of each ECG strip, by its title; at most six.
     span_s : the start and end of the time axis.
@@ -131,115 +165,166 @@ def plot_timeline(
     -------
     A matplotlib Figure.
     """
-    figure = Figure(figsize=(9, 4.2 + 0.9 * len(rules)), layout="constrained")
-    layout: list[Any] = [list(moments_s), *([name] * len(moments_s) for name in ("rate", *rules))]
-    axes = figure.subplot_mosaic(layout, height_ratios=[1.5, 3, *[1] * len(rules)])
+    across = min(2, len(moments_s)) if style.is_narrow() else len(moments_s)
+    names = [*moments_s, *["."] * (-len(moments_s) % across)]
+    strips = [names[first : first + across] for first in range(0, len(names), across)]
+    heights = [0.7] * len(strips) + [1.5] + [0.4] * len(rules)
+    size = (mpl.rcParams["figure.figsize"][0], sum(heights) + 0.42 * len(heights) + 0.5)
+    figure = Figure(figsize=size, layout="constrained")
+    layout: list[Any] = [*strips, *([name] * across for name in ("rate", *rules))]
+    axes = figure.subplot_mosaic(layout, height_ratios=heights)
     _draw_rate(axes["rate"], case, list(rules.values())[-1], span_s)
-    axes["rate"].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, borderaxespad=0)
     for letter, (name, at_s) in zip("abcdef", moments_s.items(), strict=False):
-        _draw_strip(axes[name], case.analysis, at_s - 1.5, 4)
-        axes[name].set(title=f"{letter}  {name}", ylabel="ECG (mV)" if letter == "a" else "")
-        axes[name].sharey(axes[layout[0][0]])
-        axes["rate"].text(
-            at_s, 0.02, letter, ha="center", weight="bold", transform=axes["rate"].get_xaxis_transform()
-        )
+        _draw_strip(axes[name], case.analysis, None, at_s - 1.5, 4)
+        axes[name].set(title=f"{letter}  {name}", xlabel="4 s", xticks=[])
+        axes[name].set_ylabel(axes[name].get_ylabel() if name in names[::across] else "")
+        axes[name].sharey(axes[names[0]])
+        axes["rate"].text(at_s, 35, letter, ha="center", weight="bold")
     for name, rule in rules.items():
-        _draw_events(axes[name], rule.alarms(case.analysis, case.bouts), span_s)
+        _draw_alarms(axes[name], rule.alarms(case.analysis, case.bouts), span_s)
         axes[name].set_title(f"Alarms: {name}")
     axes[name].set_xlabel("time (s)")
-    _legend(figure)
+    style.legend(list(axes.values()))
     return figure
 
 
-def explore_rhythm(
-    cases: Mapping[str, Case],
-    rule: Rule,
-    axes: Mapping[str, Axes],
-    *,
-    record: str,
-    start_s: float,
-    vt_rule: str,
-    rest_bpm: float,
-    walking_bpm: float,
-    running_bpm: float,
-    recovery_s: float,
-) -> dict[str, float | str]:
-    """A strip of ECG (A), the heart rate and its limit around it (B), and the alarms (C).
+class AlarmView:
+    """The Explore panel's view: a strip (A), the heart rate and its limit (B), alarms (C), the sweep (D).
 
     Parameters
     ----------
-    cases, record : the recordings by name, and the one to show.
-    rule : gives the events' thresholds.
-    axes : the panel's axes, by letter.
-    start_s : where the strip starts.
-    vt_rule : `shape` for our ventricular tachycardia, or `rate` for the paper's.
-    rest_bpm, walking_bpm, running_bpm, recovery_s : the limits and the recovery, as in `Rule`.
-
-    Returns
-    -------
-    The panel's score for the whole recording: alarms, and beats found, missed and falsely flagged.
+    case_of : gives the `Case` of a source. It is called when a record is first shown.
+    sources : the records to choose from.
+    rules : `paper's` and `ours`. The controls set their limits.
     """
-    case, limits_bpm = cases[record], dict(zip(ACTIVITIES, (rest_bpm, walking_bpm, running_bpm), strict=True))
-    rule = replace(rule, limits_bpm=limits_bpm, recovery_s=recovery_s, vt_by_rate=vt_rule == "rate")
-    events, duration_s = rule.alarms(case.analysis, case.bouts), case.analysis.recording.duration_s
-    start_s = max(min(start_s, duration_s - _STRIP_S), 0)
-    span_s = max(start_s - _AROUND_S, 0), min(start_s + _AROUND_S, duration_s)
-    _draw_strip(axes["A"], case.analysis, start_s, _STRIP_S)
-    _shade_events(axes["A"], events)
-    _draw_rate(axes["B"], case, rule, span_s)
-    axes["B"].axvspan(start_s, start_s + _STRIP_S, facecolor="none", edgecolor=BLACK, linewidth=0.6)
-    axes["B"].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, borderaxespad=0)
-    _draw_events(axes["C"], events, span_s)
-    axes["C"].set_xlabel("time (s)")
-    found, missed, _, false = case.count(events)
-    return {"alarms": len(events), "abnormal_beats_found": found, "missed": missed, "falsely_flagged": false}
+
+    def __init__(
+        self, case_of: Callable[[Source], Case], sources: Sequence[Source], rules: Mapping[str, AlarmRule]
+    ) -> None:
+        self._case_of, self._rules = case_of, rules
+        self._sources = {source.name: source for source in sources}
+        self._shown: tuple[str, Case] | None = None
+
+    def duration_s(self, record: str) -> float:
+        """The length of a record in whole seconds."""
+        return float(round(self._case(record).analysis.recording.duration_s))
+
+    def _case(self, record: str) -> Case:
+        if self._shown is None or self._shown[0] != record:
+            self._shown = record, self._case_of(self._sources[record])
+        return self._shown[1]
+
+    def __call__(
+        self,
+        axes: Mapping[str, Axes],
+        *,
+        record: str,
+        start_s: float,
+        vt_rule: str,
+        rest_bpm: float,
+        walking_bpm: float,
+        running_bpm: float,
+        recovery_s: float,
+        curves: pd.DataFrame | None = None,
+    ) -> dict[str, float | str]:
+        """Draw, and give the score of the whole recording."""
+        case, name = self._case(record), PAPERS_RULE if vt_rule == "rate" else OUR_RULE
+        limits_bpm = dict(zip(ACTIVITIES, (rest_bpm, walking_bpm, running_bpm), strict=True))
+        rule = replace(self._rules[name], limits_bpm=limits_bpm, recovery_s=recovery_s)
+        alarms, duration_s = rule.alarms(case.analysis, case.bouts), case.analysis.recording.duration_s
+        start_s = max(min(start_s, duration_s - _STRIP_S), 0)
+        first_s = start_s // _PAGE_S * _PAGE_S
+        span_s = first_s, min(first_s + _PAGE_S, duration_s)
+        _draw_strip(axes["A"], case.analysis, alarms, start_s, _STRIP_S)
+        axes["A"].set_ylim(_ecg_range(case.analysis))
+        _draw_rate(axes["B"], case, rule, span_s)
+        axes["B"].axvline(start_s, color=GREY, linewidth=0.8)
+        _draw_alarms(axes["C"], alarms, span_s)
+        axes["C"].set_xlabel("time (s)")
+        if "D" in axes:
+            _draw_curves(axes["D"], curves, name, limits_bpm)
+        style.legend([axes[letter] for letter in sorted(axes)])
+        counts = context.totals(case, alarms)
+        known = {} if case.trials is None else {"events found": counts["TP"], "missed": counts["FN"]}
+        return known | {
+            "false alarms" if known else "alarms, presumed false": counts["FP"],
+            "time in a false rate alarm (%)": 100 * counts["false_s"] / duration_s,
+        }
 
 
-def _draw_strip(axes: Axes, analysis: Analysis, start_s: float, length_s: float) -> None:
-    recording, beats = analysis.recording, analysis.beats
-    assert isinstance(recording, Recording)
-    plot_ecg(axes, recording.signal, recording.fs, start_s, start_s + length_s, unit=recording.units[0])
-    for name, marks in beats[beats.time_s.between(start_s, start_s + length_s)].groupby("class")["sample"]:
-        plot_marks(
-            axes, recording.signal, recording.fs, marks, CLASS_COLOURS[name], CLASS_MARKERS[name], name
-        )
+def _draw_curves(axes: Axes, curves: pd.DataFrame | None, rule: str, limits_bpm: Mapping[str, float]) -> None:
+    axes.set(xlim=(55, 225), ylim=(-4, 104), ylabel="time in a false alarm (%)")
+    if curves is None:
+        axes.text(0.5, 0.5, "the sweep\nfollows", ha="center", color=GREY, transform=axes.transAxes)
+        return
+    for k, (data_set, curve) in enumerate(curves.xs(rule, axis=1, level="rule").items()):
+        axes.plot(curve.index.to_numpy(), curve.to_numpy(), ".-", color=f"C{k + 4}", label=data_set)
+    axes.axvline(limits_bpm["running" if "running" in str(curves.index.name) else "rest"], color=ORANGE)
+    axes.set_xlabel(str(curves.index.name))
+
+
+def _ecg_range(analysis: Analysis) -> tuple[float, float]:
+    """The same for any stretch, so that the axis keeps still."""
+    assert isinstance(analysis.recording, Recording)
+    signal = analysis.recording.signal
+    low, high = np.nanpercentile(signal[:: len(signal) // 20_000 + 1], [0.02, 99.98])
+    return low - 0.15 * (high - low) - 1e-6, high + 0.15 * (high - low) + 1e-6
+
+
+def _draw_strip(
+    axes: Axes, analysis: Analysis, events: pd.DataFrame | None, start_s: float, length_s: float
+) -> None:
+    """Against the time from the strip's start."""
+    assert isinstance(analysis.recording, Recording)
+    strip, beats = analysis.recording.crop(start_s, start_s + length_s), analysis.beats
+    style.plot_ecg(axes, strip.signal, strip.fs, 0, length_s, unit=strip.units[0])
+    marks = np.rint((beats.time_s.to_numpy() - start_s) * strip.fs)
+    shown = np.flatnonzero((marks >= 0) & (marks < len(strip.signal)))
+    marks, classes = marks[shown], beats["class"].iloc[shown].to_numpy()
+    for name in (name for name in CLASS_COLOURS if name in "NSV" or name in classes):
+        look = CLASS_COLOURS[name], CLASS_MARKERS[name], name
+        style.plot_marks(axes, strip.signal, strip.fs, marks[classes == name], *look)
+    if events is not None:
+        _draw_spans(axes, _spans_s(events) - start_s, (0, 1), PURPLE, 0.18, "alarm")
     axes.margins(y=0.12)
-    axes.locator_params(nbins=4)
+    axes.locator_params(nbins=5)
 
 
-def _shade_events(axes: Axes, events: pd.DataFrame) -> None:
-    start_s, end_s = axes.get_xlim()
-    for event in events[(events.end_s > start_s) & (events.start_s < end_s)].itertuples():
-        axes.axvspan(event.start_s, event.end_s, color=PURPLE, alpha=0.18, linewidth=0, label="event")
-
-
-def _draw_rate(axes: Axes, case: Case, rule: Rule, span_s: tuple[float, float]) -> None:
+def _draw_rate(axes: Axes, case: Case, rule: AlarmRule, span_s: tuple[float, float]) -> None:
     times_s, rate_bpm = case.analysis.intervals.times_s, 60_000 / case.analysis.intervals.rr_ms
     shown = (times_s >= span_s[0]) & (times_s <= span_s[1])
-    for activity, colour in label_colours(list(ACTIVITIES)).items():
-        bouts = case.bouts[case.bouts.activity == activity]
-        spans = list(zip(bouts.start_s, bouts.end_s - bouts.start_s, strict=True))
-        axes.broken_barh(spans, (0, 300), color=colour, alpha=0.15, linewidth=0, label=activity)
-    axes.plot(times_s[shown], rate_bpm[shown], ".", color=BLACK, markersize=2, label="beats")
-    axes.plot(times_s[shown], rule.limits(case.analysis, case.bouts)[1:][shown], color=ORANGE, label="limit")
     axes.set(xlim=span_s, ylim=(30, 240), yticks=[60, 100, 140, 180, 220], ylabel="heart rate (bpm)")
+    bouts_s, activities = _spans_s(case.bouts), case.bouts.activity.to_numpy()
+    for activity, colour in label_colours(list(dict.fromkeys(activities))).items():
+        _draw_spans(axes, bouts_s[activities == activity], (0, 1), colour, 0.15, activity)
+    axes.plot(times_s[shown], rate_bpm[shown], ".", color=style.ink(), markersize=2)
+    axes.plot(times_s[shown], rule.limits(case.analysis, case.bouts)[1:][shown], color=ORANGE, label="limit")
 
 
-def _draw_events(axes: Axes, events: pd.DataFrame, span_s: tuple[float, float]) -> None:
-    shown = events[(events.end_s > span_s[0]) & (events.start_s < span_s[1])]
-    least_s, kinds = (span_s[1] - span_s[0]) / 300, sorted(set(shown.kind))
-    lengths_s = np.maximum(shown.end_s - shown.start_s, least_s)
-    for lane, kind in enumerate(kinds):
-        bars = np.column_stack([shown.start_s, lengths_s])[shown.kind == kind]
-        axes.broken_barh(bars.tolist(), (lane - 0.4, 0.8), color=PURPLE, linewidth=0)
-    axes.set_yticks(range(len(kinds)), [_SHORT[kind] for kind in kinds], size=8)
-    if not kinds:
-        axes.text(0.5, 0.5, "no alarms", ha="center", va="center", color=GREY, transform=axes.transAxes)
-    axes.set(xlim=span_s, ylim=(max(len(kinds), 2) - 0.5, -0.5))
+def _draw_alarms(axes: Axes, alarms: pd.DataFrame, span_s: tuple[float, float]) -> None:
+    """A lane for each of the two rate alarms, and one for every other kind."""
+    spans_s, lanes = _spans_s(alarms), np.array([_LANES.get(kind, "other") for kind in alarms.kind.tolist()])
+    spans_s[:, 1] = np.maximum(
+        spans_s[:, 1], spans_s[:, 0] + (span_s[1] - span_s[0]) / 300
+    )  # wide enough to see
+    names = ["other", *reversed(_LANES.values())]
+    axes.set(xlim=span_s, ylim=(-0.5, len(names) - 0.5))
+    axes.set_yticks(range(len(names)), names)
+    for row, name in enumerate(names):
+        _draw_spans(axes, spans_s[lanes == name], ((row + 0.1) / 3, 0.8 / 3), PURPLE, 1, None)
 
 
-def _legend(figure: Figure) -> None:
-    """One key to the marks of every strip."""
-    found = {mark.get_label(): mark for axes in figure.axes for mark in axes.get_children()}
-    names = [name for name in (*CLASS_COLOURS, "event") if name in found]
-    figure.legend([found[name] for name in names], names, loc="outside upper right", ncols=len(names))
+def _spans_s(table: pd.DataFrame) -> np.ndarray:
+    return np.column_stack([table.start_s.to_numpy(float), table.end_s.to_numpy(float)])
+
+
+def _draw_spans(
+    axes: Axes, spans_s: np.ndarray, band: tuple[float, float], colour: str, alpha: float, label: str | None
+) -> None:
+    """`band` is the bottom and the height, as shares of the axes' height."""
+    first_s, last_s = axes.get_xlim()
+    spans_s = spans_s[(spans_s[:, 1] > first_s) & (spans_s[:, 0] < last_s)]
+    low, high = band[0], sum(band)
+    boxes = [[(start, low), (start, high), (end, high), (end, low)] for start, end in spans_s]
+    look = {"facecolor": colour, "alpha": alpha, "linewidth": 0, "label": label}
+    axes.add_collection(PolyCollection(boxes, transform=axes.get_xaxis_transform(), **look), autolim=False)

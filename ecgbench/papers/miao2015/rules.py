@@ -1,17 +1,21 @@
-"""The paper's alarm rule and ours, each with and without context."""
+"""The steps of an alarm rule, from which notebook 06 builds the paper's and ours."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from ecgbench.activity.alarms import LIMITS_BPM, RECOVERY_S, alarm_limits
+from ecgbench.activity import alarms
 from ecgbench.analysis import Analysis
 from ecgbench.arrays import Bools, Floats, runs
-from ecgbench.beats.events import Thresholds, rhythm_events
+from ecgbench.beats import events as rhythm
+from ecgbench.beats.events import Thresholds
+from ecgbench.errors import InputError
 
 VT = "ventricular tachycardia"
+PAPERS_RULE, OUR_RULE = "paper's", "ours"
 PAPER_LIMITS_BPM = {"rest": 100.0, "walking": 100.0, "running": 180.0}
 PAPER_ALARMS = {  # the same, as the Explore panel's settings
     "vt_rule": "rate",
@@ -23,36 +27,37 @@ _SLACK_S = 0.1  # between a detected beat and its true time
 
 
 @dataclass(frozen=True)
-class Rule:
-    """How beats and activity become alarms. The defaults are ours.
+class AlarmRule:
+    """How an analysed ECG and the wearer's activity become alarms.
 
     Parameters
     ----------
-    thresholds : the limits that define the events.
-    limits_bpm : the tachycardia limit of each activity.
+    events : `events(analysis, limit_bpm)` gives a row an alarm, with `start_s`, `end_s` and `kind`.
+        `limit_bpm` holds the heart-rate limit at each beat.
+    limits_bpm : the limit of each activity. Any other activity has that of `rest`.
     recovery_s : after exercise, a raised limit falls back over this time.
-    vt_by_rate : whether any run over the limit is ventricular tachycardia, as in the paper.
     """
 
-    thresholds: Thresholds = field(default_factory=Thresholds)
-    limits_bpm: Mapping[str, float] = field(default_factory=LIMITS_BPM.copy)
-    recovery_s: float = RECOVERY_S
-    vt_by_rate: bool = False
+    events: Callable[[Analysis, Floats], pd.DataFrame]
+    limits_bpm: Mapping[str, float]
+    recovery_s: float = 0.0
 
-    def of_the_paper(self) -> "Rule":
-        """The paper's rule, with the same thresholds for the events that it does not define."""
-        return Rule(self.thresholds, PAPER_LIMITS_BPM, recovery_s=0, vt_by_rate=True)
+    def without_context(self) -> Self:
+        """The rule with the limit of rest throughout."""
+        return replace(
+            self, limits_bpm={name: bpm for name, bpm in self.limits_bpm.items() if name == "rest"}
+        )
 
-    def without_context(self) -> "Rule":
-        """The limit of rest throughout."""
-        return replace(self, limits_bpm={"rest": self.limits_bpm["rest"]})
+    def with_limit(self, activity: str, bpm: float) -> Self:
+        """The rule with another limit for one activity."""
+        return replace(self, limits_bpm={**self.limits_bpm, activity: bpm})
 
     def limits(self, analysis: Analysis, bouts: pd.DataFrame) -> Floats:
         """The heart-rate limit at each beat."""
-        return alarm_limits(analysis.beats.time_s, bouts, self.limits_bpm, self.recovery_s)
+        return alarms.alarm_limits(analysis.beats.time_s, bouts, self.limits_bpm, self.recovery_s)
 
     def alarms(self, analysis: Analysis, bouts: pd.DataFrame = NO_BOUTS) -> pd.DataFrame:
-        """The events of an analysed recording.
+        """The alarms of an analysed recording.
 
         Parameters
         ----------
@@ -61,26 +66,87 @@ class Rule:
 
         Returns
         -------
-        A row an event: `start_s`, `end_s`, `kind` and `rate_bpm`.
+        A row an alarm: `start_s`, `end_s` and `kind`.
         """
-        times_s, limit_bpm = analysis.beats.time_s.to_numpy(), self.limits(analysis, bouts)
-        thresholds = replace(self.thresholds, vt_bpm=np.inf) if self.vt_by_rate else self.thresholds
-        events = rhythm_events(times_s, analysis.beats["class"], analysis.unusable_s, thresholds, limit_bpm)
-        if not self.vt_by_rate:
-            return events
-        fast = runs(60_000 / analysis.intervals.rr_ms > limit_bpm[1:]) + np.array([1, 0])
-        first, last = fast[fast[:, 1] - fast[:, 0] + 1 >= thresholds.vt_beats].T
-        vt = pd.DataFrame({"start_s": times_s[first], "end_s": times_s[last], "kind": VT})
-        vt["rate_bpm"] = 60 * (last - first) / (vt.end_s - vt.start_s)
-        absorbed = (events.kind == "ventricular premature beat") & flagged(events.end_s.to_numpy(), vt)
-        return pd.concat([events[~absorbed], vt]).sort_values("start_s", kind="stable", ignore_index=True)
+        return checked_spans(self.events(analysis, self.limits(analysis, bouts)), "kind", "an alarm rule")
+
+
+def checked_spans(spans: Any, name: str, step: str) -> pd.DataFrame:
+    """What a step of the method gave, if it is a table of spans of time that each have a `name`."""
+    if not isinstance(spans, pd.DataFrame) or not {"start_s", "end_s", name} <= set(spans):
+        given = f"the columns {list(spans)}" if isinstance(spans, pd.DataFrame) else type(spans).__name__
+        raise InputError(f"{step} must give a table with start_s, end_s and {name}, but gave {given}")
+    if not (spans.end_s.to_numpy() >= spans.start_s.to_numpy()).all():
+        raise InputError(f"{step} gave a row whose end_s is missing, or before its start_s")
+    return spans
+
+
+def find_events(analysis: Analysis, limit_bpm: Floats, thresholds: Thresholds) -> pd.DataFrame:
+    """The events that `ecgbench.analyze` reports, under other limits.
+
+    Parameters
+    ----------
+    analysis : from `ecgbench.analyze`.
+    limit_bpm : the limit of tachycardia at each beat.
+    thresholds : the limits that define the other events.
+
+    Returns
+    -------
+    A row an event: `start_s`, `end_s`, `kind` and `rate_bpm`.
+    """
+    beats = analysis.beats
+    return rhythm.rhythm_events(beats.time_s, beats["class"], analysis.unusable_s, thresholds, limit_bpm)
+
+
+def fast_runs(analysis: Analysis, limit_bpm: Floats, least_beats: int = 3) -> pd.DataFrame:
+    """The paper's ventricular tachycardia: successive beats over the limit, whatever their shape.
+
+    Parameters
+    ----------
+    analysis : from `ecgbench.analyze`.
+    limit_bpm : the limit at each beat.
+    least_beats : the shortest run.
+
+    Returns
+    -------
+    A row a run: `start_s`, `end_s`, `kind` and `rate_bpm`.
+    """
+    times_s = analysis.beats.time_s.to_numpy()
+    fast = runs(60_000 / analysis.intervals.rr_ms > limit_bpm[1:]) + np.array([1, 0])
+    first, last = fast[fast[:, 1] - fast[:, 0] + 1 >= least_beats].T
+    rate_bpm = 60 * (last - first) / (times_s[last] - times_s[first])
+    return pd.DataFrame({"start_s": times_s[first], "end_s": times_s[last], "kind": VT, "rate_bpm": rate_bpm})
+
+
+def add_runs(events: pd.DataFrame, found: pd.DataFrame) -> pd.DataFrame:
+    """Join events and runs. A ventricular premature beat within a run is not also listed alone.
+
+    Parameters
+    ----------
+    events : from `find_events`.
+    found : from `fast_runs`.
+
+    Returns
+    -------
+    Both, in time order.
+    """
+    if found.empty:
+        return events
+    absorbed = (events.kind == "ventricular premature beat") & flagged(events.end_s.to_numpy(), found)
+    return pd.concat([events[~absorbed], found]).sort_values("start_s", kind="stable", ignore_index=True)
+
+
+def extents_s(events: pd.DataFrame, slack_s: float = _SLACK_S) -> tuple[Floats, Floats]:
+    """The start and end of each event's own beats. Of a premature or missed beat or a pause, the last."""
+    single = [kind.endswith(("beat", "pause")) for kind in events.kind.tolist()]
+    start_s, end_s = events.start_s.to_numpy(float), events.end_s.to_numpy(float)
+    return np.where(single, end_s, start_s) - slack_s, end_s + slack_s
 
 
 def flagged(times_s: Floats, events: pd.DataFrame) -> Bools:
-    """Which beats belong to an event. Of a premature or missed beat or a pause, that is only the last."""
-    single = events.kind.str.endswith(("beat", "pause"))
-    starts_s = np.sort(events.start_s.mask(single, events.end_s)) - _SLACK_S
-    return np.searchsorted(starts_s, times_s) > np.searchsorted(np.sort(events.end_s) + _SLACK_S, times_s)
+    """Which beats belong to an event."""
+    start_s, end_s = extents_s(events)
+    return np.searchsorted(np.sort(start_s), times_s) > np.searchsorted(np.sort(end_s), times_s)
 
 
 def overlapped(spans: pd.DataFrame, others: pd.DataFrame) -> Bools:
