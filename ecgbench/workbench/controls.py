@@ -22,6 +22,17 @@ def label_of(name: str) -> str:
     )
 
 
+def keep_responsive(widget: widgets.Widget) -> widgets.Widget:
+    """Let the widget answer while cells run, in the subshell to which JupyterLab sends its messages.
+
+    ipykernel 7.4 would pass them on to the shell that made the widget, to wait behind the cells. It has no
+    public switch for that, and other versions ignore this one.
+    """
+    if widget.comm is not None:
+        widget.comm._reply_subshell_for = lambda _, asked_for: asked_for
+    return widget
+
+
 def make_control(
     parameter: Parameter, value: Any, label: str, options: Sequence[Any] | None = None, paper: Any = None
 ) -> widgets.Widget:

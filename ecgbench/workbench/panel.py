@@ -14,7 +14,7 @@ import ipywidgets as widgets
 import pandas as pd
 
 from ecgbench.errors import InputError
-from ecgbench.workbench.controls import label_of, make_control
+from ecgbench.workbench.controls import keep_responsive, label_of, make_control
 from ecgbench.workbench.markdown import plain
 from ecgbench.workbench.notebooks import write_values
 from ecgbench.workbench.picture import Picture
@@ -79,7 +79,7 @@ class Panel:
         self.score, self.message, self.pinned = widgets.HTML(), widgets.HTML(), widgets.VBox()
         self.score.add_class("ecgbench-score")
         for control in self.controls.values():
-            control.observe(lambda _: self.update(), "value")
+            keep_responsive(control).observe(lambda _: self.update(), "value")
 
     def _control(self, name: str, label: str | None, options: Sequence[Any] | None) -> widgets.Widget:
         value = self._run.values[name]
@@ -193,7 +193,7 @@ class Panel:
 def _button(words: str, action: Callable[[], object]) -> widgets.Button:
     button = widgets.Button(description=words, layout={"width": "max-content"})
     button.on_click(lambda _: action())
-    return button
+    return keep_responsive(button)
 
 
 def _score_text(score: Score, pinned: Score) -> str:
