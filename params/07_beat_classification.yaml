@@ -1,3 +1,5 @@
+records: []  # your files or folders; empty for the paper's databases
+
 # Gradl's method
 threshold_share: 0.25  # the detector's threshold, from the noise level (0) to the signal level (1)
 wide_ms: 130  # a wider beat is a bundle branch block

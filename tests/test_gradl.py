@@ -1,8 +1,13 @@
+import re
+from dataclasses import fields
+
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.signal import freqz
+from matplotlib.text import Text
+from scipy.signal import argrelmax, freqz
 
 from ecgbench import InputError
 from ecgbench.beats.gradl import PUBLISHED, RELEARNING, GradlClassifier, classify
@@ -11,9 +16,11 @@ from ecgbench.beats.templates import Templates, first_pair
 from ecgbench.data.recording import Annotations
 from ecgbench.data.simulator import render, simulate
 from ecgbench.papers.gradl2012 import experiment as study
-from ecgbench.qrs.pan_tompkins import detect
+from ecgbench.papers.gradl2012 import lead_ii, literal_detection, plot_tree
+from ecgbench.qrs.pan_tompkins import detect, integral_peaks, larger_lobes
 from ecgbench.qrs.pan_tompkins_filters import stages
 from ecgbench.scoring.ec57 import match_beats
+from ecgbench.workbench import Source
 
 USUAL = Features((0.05, 0.05), (0.99, 0.99), 80, 750, 80, 750, 750)
 
@@ -164,6 +171,48 @@ def test_the_two_scorings():
     counts = study.count(Annotations(100, np.arange(5.0), np.array(list("/NVAV")), np.full(5, "")), beats)
     assert [counts[study.AUTHORS][key] for key in ("tn", "fp", "tp", "fn")] == [1, 1, 1, 1]
     assert [counts[study.PLAIN][key] for key in ("tn", "fp", "tp", "fn")] == [1, 1, 0, 3]
+
+
+def test_the_apps_whole_scoring_makes_a_hit_of_a_false_alarm_after_an_abnormal_beat():
+    model = classify(record().signal, 250)[0]
+    beats = [model._replace(sample=100 * k, waveform="PVC") for k in range(4)]
+    counts = study.count(Annotations(100, np.arange(4.0), np.array(list("NVNN")), np.full(4, "")), beats)
+    table = study.with_app_rule(pd.DataFrame([{"scoring": name, **own} for name, own in counts.items()]))
+    assert table.set_index("scoring")[["tp", "fp"]].T.to_dict("list") == {
+        study.AUTHORS: [1, 3],
+        study.PLAIN: [1, 3],
+        study.APP_RULE: [2, 2],
+    }
+
+
+def test_the_texts_threshold_loses_beats_only_through_an_added_refractory_time():
+    table = literal_detection(["mitdb-simulated/1"])
+    as_written, with_refractory = table["detected_pct"]
+    assert as_written > 99.5 > with_refractory
+    assert (table["true_marks_pct"] < 70).all()
+
+
+@pytest.mark.parametrize("name", [each.name for each in fields(Thresholds)])
+def test_the_drawing_shows_every_limit_of_the_tree(name):
+    texts = [text.get_text() for text in plot_tree(Thresholds(**{name: 7.77})).findobj(Text)]
+    assert re.search(r"7\.77|777%", " ".join(texts))
+
+
+def test_the_steps_for_other_detectors_agree_with_scipy_and_find_r():
+    made = record()
+    outputs = stages(made.signal, 250)
+    peaks = integral_peaks(outputs.integral, 250)
+    assert set(peaks) - {0, len(made.signal) - 1} == set(argrelmax(outputs.integral, order=50)[0])
+    marks = larger_lobes(outputs.band, 250, peaks[outputs.integral[peaks] > 0.1 * outputs.integral.max()])
+    assert np.median(np.abs(marks - made.reference.beats().samples)) <= 1
+
+
+@pytest.mark.needs("mitdb")
+def test_lead_ii_is_read_and_clean_normal_beats_suit_the_limits_of_width():
+    assert lead_ii(Source("mitdb/114")).channels == ("MLII",)
+    counts = study.evaluate(["mitdb/100", "mitdb/114"], {study.PAPER: PUBLISHED})
+    assert (counts["too_narrow"] + counts["too_wide"] < 0.01 * counts["beats"]).all()
+    assert (study.specificity(counts) > 90).all()
 
 
 @pytest.mark.needs("mitdb", "svdb")

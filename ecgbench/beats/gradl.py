@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from ecgbench.arrays import Floats, check_signal
-from ecgbench.beats.gradl_tree import LEARNING, NORMAL, Features, Thresholds, decide
+from ecgbench.arrays import Floats
+from ecgbench.beats import gradl_tree
+from ecgbench.beats.gradl_tree import LEARNING, NORMAL, Features, Thresholds
 from ecgbench.beats.templates import ALIKE, RelearntTemplates, Templates
 from ecgbench.qrs.pan_tompkins import SHAPE_REACH_S, PanTompkins, Qrs
+from ecgbench.qrs.pan_tompkins_filters import LOW_PASS_S, ORIGINAL_LOW_PASS_S
 
 _WINDOW_S = 0.4
 _USUAL_INTERVALS = 9  # whose median is the usual interval
@@ -19,7 +21,7 @@ _USUAL_INTERVALS = 9  # whose median is the usual interval
 
 @dataclass(frozen=True)
 class Settings:
-    """The published method by default. The last three fields are ours.
+    """The published method by default. `relearn`, `prematurity` and `longest_run` are ours.
 
     Parameters
     ----------
@@ -29,6 +31,9 @@ class Settings:
     relearn : average the templates, and learn them anew when no beat is called normal.
     prematurity : an interval under this share of the usual one is abnormal; 0 turns the rule off.
     longest_run : early beats in a row that do not yet count as the usual rhythm.
+    low_pass_s : the length of the low-pass filter. Pan and Tompkins' own keeps normal beats above the tree's
+        lower limit of width; a shorter one does not.
+    app_width : take the width from R to the integrator's peak, as the authors' app does.
     """
 
     tree: Thresholds = field(default_factory=Thresholds)
@@ -37,10 +42,12 @@ class Settings:
     relearn: bool = False
     prematurity: float = 0.0
     longest_run: int = 128
+    low_pass_s: float = ORIGINAL_LOW_PASS_S
+    app_width: bool = False
 
 
 PUBLISHED = Settings()
-RELEARNING = Settings(relearn=True, prematurity=0.85)
+RELEARNING = Settings(relearn=True, prematurity=0.85, low_pass_s=LOW_PASS_S)
 
 
 class Beat(NamedTuple):
@@ -58,8 +65,21 @@ class Beat(NamedTuple):
         return self.waveform not in (NORMAL, LEARNING)
 
 
+def detector(fs: float, settings: Settings = PUBLISHED) -> PanTompkins:
+    """Pan and Tompkins' detector with these settings. Its `scan` gives the complexes of a whole signal."""
+    return PanTompkins(
+        fs,
+        settings.threshold_share,
+        settings.steady_lobe,
+        app_width=settings.app_width,
+        low_pass_s=settings.low_pass_s,
+    )
+
+
 class GradlClassifier:
     """The method on a stream. Push chunks of any size; beats and classes do not depend on the split.
+
+    Each complex goes through `measure`, `decide` and `learn`, which a notebook may also call one by one.
 
     Parameters
     ----------
@@ -68,7 +88,7 @@ class GradlClassifier:
     """
 
     def __init__(self, fs: float, settings: Settings = PUBLISHED) -> None:
-        self._detector = PanTompkins(fs, settings.threshold_share, settings.steady_lobe)
+        self._detector = detector(fs, settings)
         self._settings = settings
         lag = round(SHAPE_REACH_S * fs) - round(_WINDOW_S / 2 * fs)
         self.templates = RelearntTemplates(lag) if settings.relearn else Templates(lag)
@@ -94,12 +114,28 @@ class GradlClassifier:
 
     def classify(self, qrs: Qrs) -> Beat:
         """Classify the next complex, and learn from it."""
+        features = self.measure(qrs)
+        return self.learn(qrs, features, *self.decide(features))
+
+    def measure(self, qrs: Qrs) -> Features:
+        """ArDiff and MaxCorr against the two templates, the width, and the intervals."""
         usual_ms = median(self._rr_ms) if self._rr_ms else math.nan
-        features = Features(
+        return Features(
             *self.templates.compare(qrs.shape), qrs.width_ms, qrs.rr_ms, *self._previous, usual_ms
         )
-        early = qrs.rr_ms < self._settings.prematurity * usual_ms
-        waveform, rhythm = self._decide(features, early)
+
+    def decide(self, features: Features) -> tuple[str, str]:
+        """The waveform class and the rhythm class, by the tree."""
+        if self.templates.pair is None:
+            return LEARNING, NORMAL
+        if self._settings.relearn and max(features.max_corr) > ALIKE:
+            features = features._replace(width_ms=math.nan)  # a beat like a template skips the width test
+        waveform, rhythm = gradl_tree.decide(features, self._settings.tree)
+        return "premature" if waveform == NORMAL and self._is_early(features) else waveform, rhythm
+
+    def learn(self, qrs: Qrs, features: Features, waveform: str, rhythm: str) -> Beat:
+        """Update the templates and the intervals, and give the finished beat."""
+        early = self._is_early(features)
         self.templates.update(qrs.shape, features.max_corr, waveform == NORMAL, early)
         self._previous = qrs.width_ms, qrs.rr_ms
         self._early_run = self._early_run + 1 if early else 0
@@ -110,13 +146,8 @@ class GradlClassifier:
             qrs.sample, waveform, rhythm, features, self.templates.window(qrs.shape), qrs.searched_back
         )
 
-    def _decide(self, features: Features, early: bool) -> tuple[str, str]:
-        if self.templates.pair is None:
-            return LEARNING, NORMAL
-        if self._settings.relearn and max(features.max_corr) > ALIKE:
-            features = features._replace(width_ms=math.nan)  # a beat like a template skips the width test
-        waveform, rhythm = decide(features, self._settings.tree)
-        return "premature" if early and waveform == NORMAL else waveform, rhythm
+    def _is_early(self, features: Features) -> bool:
+        return features.rr_ms < self._settings.prematurity * features.usual_rr_ms
 
 
 def classify(signal: ArrayLike, fs: float, settings: Settings = PUBLISHED) -> list[Beat]:
@@ -132,7 +163,5 @@ def classify(signal: ArrayLike, fs: float, settings: Settings = PUBLISHED) -> li
     -------
     The beats in order, each with its `sample`, its `waveform` and `rhythm` classes, and `abnormal`.
     """
-    samples, classifier = check_signal(signal), GradlClassifier(fs, settings)
-    step = round(60 * fs)  # bounds the memory
-    beats = [beat for k in range(0, len(samples), step) for beat in classifier.push(samples[k : k + step])]
-    return beats + classifier.flush()
+    classifier = GradlClassifier(fs, settings)
+    return [classifier.classify(qrs) for qrs in detector(fs, settings).scan(signal)]

@@ -6,6 +6,7 @@ artifact cannot silence the detector for good.
 """
 
 from collections import deque
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numba
@@ -13,11 +14,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgbench.arrays import Floats, Ints, check_fs, check_signal
-from ecgbench.qrs.pan_tompkins_filters import INTEGRATOR_S, FilterChain, Stages
+from ecgbench.qrs.pan_tompkins_filters import INTEGRAL_LAG_S, INTEGRATOR_S, LOW_PASS_S, FilterChain, Stages
 
 SHAPE_REACH_S = 0.222  # half of Gradl's 400 ms window, and the greatest lag of its correlation
 _REFRACTORY_S, _T_WAVE_S, _LEARNING_S, _SILENCE_S = 0.2, 0.36, 2.0, 3.0
 _AHEAD_S = 0.225  # of integral after a peak; the band-passed signal then covers the beat's whole shape
+_WIDTH_SHARE = 0.85  # of the time from R to the integrator's peak, in Gradl et al.'s app
+_CHUNK_S = 60  # of a whole signal at a time, which bounds the memory
 _HISTORY_S = 8.0  # how far search-back can reach
 # From the paper: a new peak's weight in a running level, and limits as shares of the mean RR interval.
 _PEAK_WEIGHT, _SEARCH_BACK_WEIGHT = 0.125, 0.25
@@ -64,11 +67,21 @@ class PanTompkins:
     `threshold_share` is where the thresholds lie between the noise level (0) and the signal level (1).
     R is the larger lobe of the band-passed complex. With `steady_lobe` it is the lobe of the usual
     polarity unless the other is twice as large, so that biphasic beats line up.
+    The width is the integral's rise time, or with `app_width` 0.85 of the time from R to the peak of a causal
+    integrator. `low_pass_s` is the length of each of the low-pass filter's two moving averages.
     """
 
-    def __init__(self, fs: float, threshold_share: float = 0.25, steady_lobe: bool = True) -> None:
-        self.fs, self._share = check_fs(fs), threshold_share
-        self._chain, self._bias = FilterChain(self.fs), steady_lobe / 3
+    def __init__(
+        self,
+        fs: float,
+        threshold_share: float = 0.25,
+        steady_lobe: bool = True,
+        *,
+        app_width: bool = False,
+        low_pass_s: float = LOW_PASS_S,
+    ) -> None:
+        self.fs, self._share, self._app_width = check_fs(fs), threshold_share, app_width
+        self._chain, self._bias = FilterChain(self.fs, low_pass_s), steady_lobe / 3
         self._refractory, self._ahead = round(_REFRACTORY_S * fs), round(_AHEAD_S * fs)
         self._history, self._reach = round(_HISTORY_S * fs), round(INTEGRATOR_S * fs / 2)
         self._polarity, self._upright = 0.0, True
@@ -97,6 +110,13 @@ class PanTompkins:
         if self._levels is None and self._passed:
             beats += self._learn()
         return [beat for beat in beats if beat.sample < self._count]
+
+    def scan(self, signal: ArrayLike) -> Iterator[Qrs]:
+        """The beats of a whole signal. Push nothing after this."""
+        samples, step = check_signal(signal), round(_CHUNK_S * self.fs)
+        for start in range(0, len(samples), step):
+            yield from self.push(samples[start : start + step])
+        yield from self.flush()
 
     def _advance(self, samples: Floats) -> list[Qrs]:
         drop = self._scanned - self._history - self._first
@@ -191,9 +211,11 @@ class PanTompkins:
         self._upright = self._polarity > (-_POLARITY_HYSTERESIS if self._upright else _POLARITY_HYSTERESIS)
         self._last, self._last_r = peak, r
         self._passed = [each for each in self._passed if each.at > peak.at]
-        return Qrs(max(r, 0), rr_ms, self._width_ms(peak), self._shape(r), late)
+        return Qrs(max(r, 0), rr_ms, self._width_ms(peak, r), self._shape(r), late)
 
-    def _width_ms(self, peak: _Peak) -> float:
+    def _width_ms(self, peak: _Peak, r: int) -> float:
+        if self._app_width:
+            return 1000 * _WIDTH_SHARE * ((peak.at - r) / self.fs + INTEGRAL_LAG_S)
         at = peak.at - self._first
         return 1000 * _rise_time(self._stages.integral[at - self._refractory : at + 1]) / self.fs
 
@@ -205,10 +227,23 @@ class PanTompkins:
 
 def detect(signal: ArrayLike, fs: float) -> Ints:
     """Sorted sample indices of the beats in a whole signal."""
-    samples, detector = check_signal(signal), PanTompkins(fs)
-    step = round(60 * fs)  # bounds the memory
-    marks = [qrs.sample for k in range(0, len(samples), step) for qrs in detector.push(samples[k : k + step])]
-    return np.array(marks + [qrs.sample for qrs in detector.flush()], dtype=np.int64)
+    return np.array([qrs.sample for qrs in PanTompkins(fs).scan(signal)], dtype=np.int64)
+
+
+def integral_peaks(integral: Floats, fs: float, refractory_s: float = _REFRACTORY_S) -> Ints:
+    """A step for other detectors: the samples at which the integral is the highest within `refractory_s`."""
+    reach = max(round(refractory_s * fs), 1)
+    padded = np.pad(np.asarray(integral, dtype=float), reach)
+    return _peaks(padded, reach, len(padded) - reach, reach)[0][:, 0] - reach
+
+
+def larger_lobes(band: Floats, fs: float, peaks: Ints) -> Ints:
+    """A step for other detectors: R, as the band-passed signal's larger lobe at each peak of the integral."""
+    reach = round(INTEGRATOR_S * fs / 2)
+    near = np.clip(
+        np.asarray(peaks, dtype=np.int64)[:, None] + np.arange(-reach, reach + 1), 0, len(band) - 1
+    )
+    return near[np.arange(len(near)), np.nan_to_num(np.abs(band[near])).argmax(axis=1)]
 
 
 @numba.njit(cache=True)

@@ -10,7 +10,9 @@ from ecgbench.arrays import Floats, check_fs, check_signal
 
 # Their filters' lengths, as times. The low-pass is a little shorter than theirs, which whole samples
 # held to 11 Hz, so that the band is the 5 to 15 Hz that they aimed for.
-_LOW_PASS_S, _HIGH_PASS_S, _SLOPE_S, INTEGRATOR_S = 0.021, 0.160, 0.020, 0.150
+LOW_PASS_S, _HIGH_PASS_S, _SLOPE_S, INTEGRATOR_S = 0.021, 0.160, 0.020, 0.150
+ORIGINAL_LOW_PASS_S = 0.030  # theirs: six samples at 200 Hz
+INTEGRAL_LAG_S = (_SLOPE_S + INTEGRATOR_S) / 2  # behind the band-passed signal, if no delay were removed
 
 
 class Stages(NamedTuple):
@@ -24,8 +26,8 @@ class Stages(NamedTuple):
 class FilterChain:
     """Band-pass, derivative, square and moving integral. Each output trails the input by its delay."""
 
-    def __init__(self, fs: float) -> None:
-        low, high = _boxcar(_LOW_PASS_S * fs), -_boxcar(_HIGH_PASS_S * fs)
+    def __init__(self, fs: float, low_pass_s: float = LOW_PASS_S) -> None:
+        low, high = _boxcar(low_pass_s * fs), -_boxcar(_HIGH_PASS_S * fs)
         high[len(high) // 2] += 1
         reach = max(round(_SLOPE_S * fs / 2), 1)
         ramp = np.arange(-reach, reach + 1.0)
@@ -41,9 +43,9 @@ class FilterChain:
         return Stages(band, slope, self._integral.push(slope * slope))
 
 
-def stages(signal: ArrayLike, fs: float) -> Stages:
+def stages(signal: ArrayLike, fs: float, low_pass_s: float = LOW_PASS_S) -> Stages:
     """The chain's outputs for a whole signal, each as long as it is."""
-    samples, chain = check_signal(signal).astype(float), FilterChain(check_fs(fs))
+    samples, chain = check_signal(signal).astype(float), FilterChain(check_fs(fs), low_pass_s)
     outputs = chain.push(np.concatenate([samples, samples[-1:].repeat(chain.delay)]))
     return Stages(*(output[: len(samples)] for output in outputs))
 

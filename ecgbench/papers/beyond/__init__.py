@@ -1,6 +1,6 @@
 """Studies beyond the papers. A notebook imports one of these modules, which offers all that it calls.
 
 - `tour`: the opening tour.
-- `leaderboard`: the detectors compared, with `leaderboard_figures` and `peers`.
+- `leaderboard`: the detectors compared, with `contest`, `peers` and `leaderboard_figures`.
 - `learnt_beats`: the learnt beat classes, with `beat_figures`.
 """

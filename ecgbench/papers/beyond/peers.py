@@ -1,11 +1,17 @@
 """Other packages' detectors, each at its default settings, and a user's own."""
 
+import hashlib
+import inspect
+import os
 import sys
 from collections.abc import Callable
-from functools import partial
-from importlib import import_module
+from contextlib import suppress
+from functools import cache, partial
+from importlib import import_module, reload
+from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -14,6 +20,7 @@ from numpy.typing import ArrayLike
 from ecgbench.arrays import Floats, Ints
 from ecgbench.data.wfdb_files import import_wfdb
 from ecgbench.errors import InputError, unknown
+from ecgbench.files import replacing
 from ecgbench.qrs.table import DETECTORS, detect_beats
 
 Detector = Callable[[Floats, float], ArrayLike]
@@ -34,6 +41,8 @@ def _neurokit2(signal: Floats, fs: float) -> ArrayLike:
 
 
 PEERS = {"xqrs": _xqrs, "sleepecg": _sleepecg, "neurokit2": _neurokit2}
+CACHE = "ECGBENCH_CACHE"  # names a folder to use in place of the user's cache
+_PACKAGES: dict[Detector, str] = {_xqrs: "wfdb", _sleepecg: "sleepecg", _neurokit2: "neurokit2"}
 
 
 def is_installed(name: str) -> bool:
@@ -53,7 +62,7 @@ def find_detector(name: str) -> Detector:
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     try:
-        detector = getattr(import_module(module), function)
+        detector = getattr(_as_on_disk(module), function)
     except Exception as error:  # importing runs the user's code
         raise InputError(
             f"cannot load the detector {name} ({type(error).__name__}: {error}); "
@@ -66,9 +75,33 @@ def find_detector(name: str) -> Detector:
     return detector
 
 
-def marks_of(detector: str, signal: Floats, fs: float) -> Ints:
-    """A detector's answer as sorted sample indices. It gets a copy of the signal, which it may change."""
-    return as_marks(find_detector(detector)(signal.copy(), fs), len(signal))
+def signal_for(detector: Detector, signal: Floats) -> Floats:
+    """A copy, which the detector may change. For a peer gaps are bridged, since one NaN can silence it."""
+    copy = signal.copy()
+    if _is_peer(detector) and 0 < (missing := ~np.isfinite(copy)).sum() < len(copy):
+        copy[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), copy[~missing])
+    return copy
+
+
+def marks_of(detector: str | Detector, signal: Floats, fs: float) -> Ints:
+    """A detector's answer as sorted sample indices."""
+    detect = find_detector(detector) if isinstance(detector, str) else detector
+    return as_marks(detect(signal_for(detect, signal), fs), len(signal))
+
+
+def kept_marks(detector: Detector, signal: Floats, fs: float) -> Ints:
+    """`marks_of`. A peer's are kept between runs, by its version and the signal's contents; no others are."""
+    if not _is_peer(detector):
+        return marks_of(detector, signal, fs)
+    digest = hashlib.sha256(f"{_identity(detector)} {float(fs)} {signal.dtype}".encode())
+    digest.update(np.ascontiguousarray(signal).data)
+    file = _cache_folder() / f"{digest.hexdigest()[:32]}.npy"
+    with suppress(OSError, ValueError, EOFError, InputError):  # a missing or damaged file is made anew
+        return as_marks(np.load(file), len(signal))
+    marks = marks_of(detector, signal, fs)
+    with suppress(InputError), replacing(file) as partial_file, partial_file.open("wb") as opened:
+        np.save(opened, marks)
+    return marks
 
 
 def as_marks(answer: Any, count: int) -> Ints:
@@ -77,3 +110,28 @@ def as_marks(answer: Any, count: int) -> Ints:
     if marks.ndim != 1 or marks.dtype.kind not in "fiu" or not ((marks >= 0) & (marks <= count)).all():
         raise InputError(f"a detector must return one list of sample indices, from 0 to {count - 1}")
     return np.sort(np.minimum(np.rint(marks).astype(np.int64), count - 1))
+
+
+def _is_peer(detector: Detector) -> bool:
+    return any(detector is peer for peer in _PACKAGES)
+
+
+def _as_on_disk(name: str) -> ModuleType:
+    """A module. One in the current folder is read again, since the user may have edited it."""
+    module = sys.modules.get(name)
+    if module and Path(getattr(module, "__file__", None) or "").parent == Path.cwd():
+        return reload(module)
+    return import_module(name)
+
+
+@cache
+def _identity(peer: Detector) -> str:
+    """All but the signal that a peer's marks depend on: its version, its libraries', and how we call it."""
+    versions = map(version, (_PACKAGES[peer], "numpy", "scipy"))
+    return " ".join([*versions, inspect.getsource(peer), inspect.getsource(signal_for)])
+
+
+def _cache_folder() -> Path:
+    import pooch  # slow to import
+
+    return Path(os.environ.get(CACHE) or pooch.os_cache("ecgbench")) / "peer-marks"

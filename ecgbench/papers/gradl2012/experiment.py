@@ -1,33 +1,39 @@
-"""Gradl et al.'s evaluation on the MIT-BIH databases: Table I, under two ways of scoring."""
+"""Gradl et al.'s evaluation on the MIT-BIH databases: Table I, under each reading and way of scoring."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import fields, replace
 from functools import partial
+from itertools import pairwise
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from ecgbench.arrays import Floats, Ints
-from ecgbench.beats.gradl import Beat, Settings, classify
+from ecgbench.arrays import Floats
+from ecgbench.beats import gradl
+from ecgbench.beats.gradl import Beat, Settings
 from ecgbench.beats.gradl_tree import NORMAL, Thresholds
-from ecgbench.data.recording import Annotations
-from ecgbench.data.sets import load_record, set_of
+from ecgbench.data.recording import Annotations, Recording
 from ecgbench.errors import InputError, unknown
+from ecgbench.papers.annotated import as_source, lead_ii, set_name
 from ecgbench.parallel import parallel_map
-from ecgbench.qrs.pan_tompkins_filters import INTEGRATOR_S, Stages, stages
+from ecgbench.qrs.pan_tompkins_filters import LOW_PASS_S
 from ecgbench.scoring.ec57 import match_beats
-from ecgbench.scoring.rates import Estimate, gross_percent, percent
+from ecgbench.scoring.rates import gross_percent, percent
+from ecgbench.workbench.sources import Source
+
+Method = Callable[[Floats, float, Settings], Iterable[Beat]]  # of a signal, its rate and the settings
 
 OMITTED = (
     *(f"mitdb/{number}" for number in (104, 109, 111, 118, 124, 203, 214, 231, 232)),
     *(f"svdb/{number}" for number in (845, 848, 850, 855, 888, 890)),
 )
-PAPER, LARGER_LOBE, VARIANT = "as published", "as published, R on the larger lobe", "relearning"
-AUTHORS, PLAIN = "authors'", "plain"
+PAPER, VARIANT = "as published", "relearning"
+LARGER_LOBE, WIDER_BAND, APP_WIDTH = "R on the larger lobe", "a band of 5 to 15 Hz", "the app's width"
+AUTHORS, PLAIN, APP_RULE = "authors'", "plain", "app's whole"
 LOCKED_UP_PCT = 25  # a record's templates are bad if fewer of its normal beats than this are called normal
-_REFRACTORY_S = 0.2
-_COUNTS = {"tp": "true positives", "tn": "true negatives", "fp": "false positives", "fn": "false negatives"}
+_NORMAL_SYMBOLS = ["N", "/"]  # as in the app
+_UNCOUNTED_SYMBOLS = ["S", "A", "a", "f"]  # which the app does not count as missed
 
 
 def thresholds(limits: Mapping[str, float], **named: float) -> Thresholds:
@@ -53,76 +59,97 @@ def thresholds(limits: Mapping[str, float], **named: float) -> Thresholds:
     return Thresholds(**limits, **named)
 
 
-def evaluate(records: Sequence[str], methods: Mapping[str, Settings]) -> pd.DataFrame:
-    """Run each method on the first lead of whole records.
+def readings(published: Settings) -> dict[str, Settings]:
+    """The method with each of three details, which the paper's text leaves open, read in another way."""
+    return {
+        LARGER_LOBE: replace(published, steady_lobe=False),
+        WIDER_BAND: replace(published, low_pass_s=LOW_PASS_S),
+        APP_WIDTH: replace(published, app_width=True),
+    }
+
+
+def variant(published: Settings, prematurity: float) -> Settings:
+    """Our relearning variant, with the tree and the detector's threshold of `published`."""
+    return replace(published, relearn=True, prematurity=prematurity, low_pass_s=gradl.RELEARNING.low_pass_s)
+
+
+def evaluate(
+    records: Sequence[str | Source], methods: Mapping[str, Settings], classify: Method | None = None
+) -> pd.DataFrame:
+    """Run the method on lead II of whole records, with each of the settings.
 
     Parameters
     ----------
-    records : names of annotated records, such as "mitdb/119".
+    records : sources, or ids of annotated records such as "mitdb/119".
     methods : settings, by the name that their rows get.
+    classify : the method, a function of (signal, fs, settings) that gives beats; `gradl.classify` by default.
 
     Returns
     -------
     Numbers of beats, a row for each `record`, `method` and `scoring`: annotated `beats`, `detected` ones,
-    `extra` marks, and `tp`, `tn`, `fp` and `fn`, where abnormal is positive.
+    `extra` marks, and `tp`, `tn`, `fp` and `fn`, where abnormal is positive. `after_ectopic` counts the false
+    alarms that follow an abnormal beat, and `too_narrow` and `too_wide` the normal beats beyond the
+    tree's limits of width.
     """
-    rows = parallel_map(partial(_evaluate_record, methods=methods), records)
-    return pd.DataFrame([row for record in rows for row in record])
+    work = partial(_evaluate_record, methods=methods, classify=classify or gradl.classify)
+    return pd.DataFrame([row for record in parallel_map(work, map(as_source, records)) for row in record])
 
 
-def count(reference: Annotations, beats: Sequence[Beat]) -> dict[str, dict[str, int]]:
-    """Detection and abnormal-beat counts under each scoring. As in the app, `N` and `/` are normal.
+def beats_of(classify: Method, recording: Recording, settings: Settings) -> list[Beat]:
+    """The method's beats in the first channel, checked, since the method may be a user's."""
+    try:
+        beats = list(classify(recording.signal.copy(), recording.fs, settings))
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"the method failed on {recording.name} ({cause}); check its cell") from error
+    if not all(isinstance(beat, Beat) and isinstance(beat.waveform, str) for beat in beats):
+        raise InputError("the method must return a list of gradl.Beat, each with a class such as 'normal'")
+    samples = [0, *(beat.sample for beat in beats), len(recording.signal) - 1]
+    if not all(first <= second for first, second in pairwise(samples)):
+        raise InputError(f"the method's beats on {recording.name} are out of order, or outside the signal")
+    return beats
+
+
+def count(
+    reference: Annotations, beats: Sequence[Beat], tree: Thresholds = gradl.PUBLISHED.tree
+) -> dict[str, dict[str, int]]:
+    """Detection and abnormal-beat counts under the authors' scoring and under plain scoring.
 
     The authors' app also accepts a rhythm flag as finding an abnormal beat, and does not count an
     `S`, `A`, `a` or `f` beat that it calls normal.
     """
     found = match_beats(reference, [beat.sample for beat in beats], start_s=0)
-    symbols = reference.beats().symbols[found.reference]
-    abnormal = ~np.isin(symbols, ["N", "/"])
-    called = np.array([beats[k].abnormal for k in found.test], dtype=bool)
-    flagged = called | np.array([beats[k].rhythm != NORMAL for k in found.test], dtype=bool)
-    both = {"beats": len(symbols) + len(found.missed), "detected": len(symbols), "extra": len(found.extra)}
-    both |= {"tn": int(np.sum(~abnormal & ~called)), "fp": int(np.sum(~abnormal & called))}
-    uncounted = np.isin(symbols, list("SAaf"))
+    symbols, matched = reference.beats().symbols, [beats[k] for k in found.test.tolist()]
+    is_abnormal = ~np.isin(symbols, _NORMAL_SYMBOLS)
+    abnormal, after_abnormal = is_abnormal[found.reference], np.r_[False, is_abnormal][found.reference]
+    uncounted = np.isin(symbols[found.reference], _UNCOUNTED_SYMBOLS)
+    called = np.array([beat.abnormal for beat in matched], dtype=bool)
+    flagged = called | np.array([beat.rhythm != NORMAL for beat in matched], dtype=bool)
+    widths_ms = np.array([beat.features.width_ms for beat in matched], dtype=float)
+    both = {"beats": len(matched) + len(found.missed), "detected": len(matched), "extra": len(found.extra)}
+    normal = {
+        "tn": ~abnormal & ~called,
+        "fp": ~abnormal & called,
+        "after_ectopic": ~abnormal & called & after_abnormal,
+        "too_narrow": ~abnormal & (widths_ms < tree.narrow_ms),
+        "too_wide": ~abnormal & (widths_ms > tree.wide_ms),
+    }
+    scorings = {
+        AUTHORS: {"tp": abnormal & flagged, "fn": abnormal & ~flagged & ~uncounted},
+        PLAIN: {"tp": abnormal & called, "fn": abnormal & ~called},
+    }
     return {
-        AUTHORS: both
-        | {"tp": int(np.sum(abnormal & flagged)), "fn": int(np.sum(abnormal & ~flagged & ~uncounted))},
-        PLAIN: both | {"tp": int(np.sum(abnormal & called)), "fn": int(np.sum(abnormal & ~called))},
+        scoring: both | {name: int(chosen.sum()) for name, chosen in (own | normal).items()}
+        for scoring, own in scorings.items()
     }
 
 
-def literal_threshold(outputs: Stages, fs: float) -> Floats:
-    """The text's threshold: the mean of the last 150 ms of the integral."""
-    size = round(INTEGRATOR_S * fs)
-    return np.convolve(outputs.integral, np.full(size, 1 / size))[: len(outputs.integral)]
-
-
-def literal_marks(outputs: Stages, fs: float) -> Ints:
-    """Three-point peaks of the band-passed signal at which the integral is over the text's threshold.
-
-    The text has no refractory time. Without one every ripple is a beat, so 200 ms is added.
-    """
-    band, over = outputs.band, outputs.integral > literal_threshold(outputs, fs)
-    marks: list[int] = []
-    peaks = 1 + np.flatnonzero((band[1:-1] > band[:-2]) & (band[1:-1] >= band[2:]) & over[1:-1])
-    for peak in peaks.tolist():
-        if not marks or peak - marks[-1] >= _REFRACTORY_S * fs:
-            marks.append(peak)
-    return np.array(marks, dtype=np.int64)
-
-
-def evaluate_literal(records: Sequence[str]) -> pd.DataFrame:
-    """Detect beats with the threshold that the paper's text describes.
-
-    Parameters
-    ----------
-    records : names of annotated records, such as "mitdb/119".
-
-    Returns
-    -------
-    A row a record, with its numbers of annotated `beats`, `detected` ones and `extra` marks.
-    """
-    return pd.DataFrame(parallel_map(_evaluate_literal, records))
+def with_app_rule(counts: pd.DataFrame) -> pd.DataFrame:
+    """Add the app's whole scoring, in which a false alarm just after an abnormal beat counts as a hit."""
+    rows = counts[counts["scoring"] == AUTHORS]
+    moved = rows["after_ectopic"]
+    whole = rows.assign(scoring=APP_RULE, tp=rows["tp"] + moved, fp=rows["fp"] - moved)
+    return pd.concat([counts, whole], ignore_index=True)
 
 
 def detection(counts: pd.DataFrame) -> pd.DataFrame:
@@ -177,66 +204,53 @@ def specificity(counts: pd.DataFrame) -> pd.Series:
     return percent(counts["tn"], counts["tn"] + counts["fp"])
 
 
-def claims(counts: pd.DataFrame, literal: pd.DataFrame, seed: int) -> dict[tuple[str, str], Estimate | float]:
-    """Our value for each that the paper publishes.
+def scores(counts: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
+    """Sensitivity and specificity in each database, with their intervals.
 
     Parameters
     ----------
-    counts : rows from `evaluate`, on the paper's records.
-    literal : rows from `evaluate_literal`, on the same records.
+    counts : rows from `evaluate`.
     seed : seeds the bootstrap over records.
 
     Returns
     -------
-    Values by item and metric, for `Run.claims`. Percentages have 95% intervals.
+    A row for each `method`, `scoring` and `database`: `se_pct`, `se_low` and `se_high`; likewise for `sp`.
     """
-    share = partial(gross_percent, seed=seed)
-    published = counts[counts["method"] == PAPER]
-    authors = published[published["scoring"] == AUTHORS]
-    ours: dict[tuple[str, str], Estimate | float] = {
-        ("Results", "beats not detected (%)"): share(
-            authors["beats"] - authors["detected"], authors["beats"]
-        ),
-        ("Results", "annotated beats in all"): authors["beats"].sum(),
-    }
-    for name, rows in authors.groupby("database"):
-        text = literal[literal["database"] == name]
-        ours["Results", f"{name}: annotated beats"] = rows["beats"].sum()
-        ours["Table I", f"{name}: beats detected (%)"] = share(rows["detected"], rows["beats"])
-        ours["Table I", f"{name}: beats detected, the text's threshold (%)"] = share(
-            text["detected"], text["beats"]
-        )
-        ours["Table I", f"{name}: median false negatives a record"] = rows["fn"].median()
-        ours |= {("Table I", f"{name}: {words}"): rows[column].sum() for column, words in _COUNTS.items()}
-    for scoring, words in ((AUTHORS, "the authors' scoring"), (PLAIN, "plain scoring")):
-        rows = published[published["scoring"] == scoring]
-        ours["Results", f"sensitivity, {words} (%)"] = share(rows["tp"], rows["tp"] + rows["fn"])
-        ours["Results", f"specificity, {words} (%)"] = share(rows["tn"], rows["tn"] + rows["fp"])
-    return ours
+    keys, rows = ["method", "scoring", "database"], []
+    for key, own in counts.groupby(keys, sort=False):
+        row = dict(zip(keys, key, strict=True))
+        for name, right, wrong in (("se", "tp", "fn"), ("sp", "tn", "fp")):
+            estimate = gross_percent(own[right], own[right] + own[wrong], seed)
+            row |= dict(zip((f"{name}_pct", f"{name}_low", f"{name}_high"), estimate, strict=True))
+        rows.append(row)
+    return pd.DataFrame(rows)
 
 
-def _names(record: str) -> dict[str, str]:
-    return {"record": record, "database": set_of(record)}
+def widths(counts: pd.DataFrame) -> pd.DataFrame:
+    """For each method and database, the % of normal beats that are too narrow or too wide for the tree."""
+    rows = counts[(counts["scoring"] == PLAIN) & (counts["method"] != VARIANT)]
+    sums = rows.groupby(["database", "method"], sort=False).sum(numeric_only=True)
+    return (100 * sums[["too_narrow", "too_wide"]].div(sums["tn"] + sums["fp"], axis=0)).round(2)
 
 
-def _evaluate_record(record: str, methods: Mapping[str, Settings]) -> list[dict[str, object]]:
-    recording, rows = load_record(record), []
+def headline(counts: pd.DataFrame) -> pd.DataFrame:
+    """The published method in each database, under the authors' scoring, for `Run.headline`."""
+    rows = counts[(counts["method"] == PAPER) & (counts["scoring"] == AUTHORS)]
+    rates = summary(rows, ["database"])
+    return pd.DataFrame({
+        "beats detected (%)": detection(rows)["detected_pct"],
+        "sensitivity (%)": rates["se_pct"],
+        "specificity (%)": rates["sp_pct"],
+    })  # fmt: skip
+
+
+def _evaluate_record(
+    source: Source, methods: Mapping[str, Settings], classify: Method
+) -> list[dict[str, object]]:
+    recording, rows = lead_ii(source), list[dict[str, object]]()
+    names = {"record": source.name, "database": set_name(source)}
     for method, settings in methods.items():
-        beats = classify(recording.signal, recording.fs, settings)
-        for scoring, counts in count(recording.reference, beats).items():
-            rows.append({**_names(record), "method": method, "scoring": scoring, **counts})
+        beats = beats_of(classify, recording, settings)
+        for scoring, counts in count(recording.reference, beats, settings.tree).items():
+            rows.append({**names, "method": method, "scoring": scoring, **counts})
     return rows
-
-
-def _evaluate_literal(record: str) -> dict[str, object]:
-    recording = load_record(record)
-    found = match_beats(
-        recording.reference, literal_marks(stages(recording.signal, recording.fs), recording.fs), 0
-    )
-    detected = len(found.test)
-    return {
-        **_names(record),
-        "beats": detected + len(found.missed),
-        "detected": detected,
-        "extra": len(found.extra),
-    }
