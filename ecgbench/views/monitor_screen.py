@@ -13,7 +13,7 @@ from PIL import Image
 from ecgbench.arrays import Floats
 from ecgbench.beats.gradl_tree import LEARNING
 from ecgbench.live import Beat, HeartRate, Monitor
-from ecgbench.workbench.style import BLACK, BLUE, GREEN, GREY, RED, subplots
+from ecgbench.workbench.style import BLACK, BLUE, GREEN, GREY, RED, TWO_COLUMNS_IN, legend, subplots
 
 _ECG_S, _TREND_S, _QRS_MS = 8, 180, 200
 _MARKS = {"normal": (GREEN, "o"), "abnormal": (RED, "v"), LEARNING: (GREY, "x")}
@@ -31,9 +31,9 @@ class Screen:
         self._monitor = monitor
         self._rates: deque[HeartRate] = deque(maxlen=_TREND_S)
         monitor.listen(HeartRate, self._rates.append)
-        self._figure = Figure(figsize=(9, 4.4))
+        self._figure = Figure(figsize=(TWO_COLUMNS_IN, 3.6))
         self._canvas = FigureCanvasAgg(self._figure)
-        margins = {"left": 0.08, "right": 0.98, "bottom": 0.11, "top": 0.93, "hspace": 0.6, "wspace": 0.7}
+        margins = {"left": 0.08, "right": 0.98, "bottom": 0.11, "top": 0.89, "hspace": 0.6, "wspace": 0.7}
         self._ecg, self._qrs, self._trend = self._figure.subplot_mosaic(
             "EEEE;QTTT", gridspec_kw=margins
         ).values()
@@ -112,7 +112,7 @@ def plot_history(heart_rate: pd.DataFrame, hrv: pd.DataFrame, context: pd.DataFr
     -------
     A figure of heart rate (bpm), RMSSD (ms) and the index, against time.
     """
-    figure, column = subplots(3, height=5, sharex=True)
+    figure, column = subplots(3, height=4.2, sharex=True)
     panels = (
         (heart_rate, "hr_bpm", "heart rate (bpm)"),
         (hrv, "rmssd_ms", "RMSSD (ms)"),
@@ -125,7 +125,7 @@ def plot_history(heart_rate: pd.DataFrame, hrv: pd.DataFrame, context: pd.DataFr
         axes.set_ylabel(label)
     column[2].axhline(0, color=GREY, linewidth=0.8, label="baseline")
     column[2].set_xlabel("time (s)")
-    figure.legend(*column[2].get_legend_handles_labels(), loc="outside upper right", ncols=5, markerscale=3)
+    legend(column)
     return figure
 
 
