@@ -88,7 +88,8 @@ def _score_record(
     run = peers.kept_marks if keep_peers else peers.marks_of
     is_timed = timed is None or source.name in timed
     for name, detector in detectors.items():
-        marks, speed, error = np.empty(0, np.int64), {"samples": 0, "cpu_s": np.nan}, ""
+        marks: Ints = np.empty(0, np.int64)
+        speed, error = {"samples": 0, "cpu_s": np.nan}, ""
         try:
             if is_timed:
                 signal = record.signal[: round(_SLOW_PEER_S * record.fs) if name == _SLOW_PEER else None]

@@ -256,7 +256,7 @@ def _draw_marks(axes: Axes, record: Recording, marks: Ints, start_s: float) -> d
     )
     stretch.draw(axes)
     shown_s = stretch.times_s(beats)
-    place = {"transform": axes.get_xaxis_transform(), "zorder": 0, "label": "reference beat"}
+    place: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "zorder": 0, "label": "reference beat"}
     axes.vlines(shown_s[~np.isnan(shown_s)], 0, 1, style.GREY, alpha=0.35, **place)
     counts = dict[str, float]()
     for samples, colour, marker, label in (

@@ -79,7 +79,8 @@ def plot_beats(recording: Recording, beats: Sequence[Beat], axes: Any = None) ->
     """
     found = match_beats(recording.reference, [beat.sample for beat in beats], start_s=0)
     labels = dict(zip(found.test.tolist(), recording.reference.beats().symbols[found.reference], strict=True))
-    kinds, cases, template = Counter[str](), {}, np.empty((0, 1))
+    kinds, cases = Counter[str](), {}
+    template: Floats = np.empty((0, 1))
     for k, beat in enumerate(beats):
         if beat.waveform != LEARNING:
             title = f"reference: {labels.get(k, 'no beat')}\ncalled: {beat.waveform}"

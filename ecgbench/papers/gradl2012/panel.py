@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -113,7 +114,7 @@ def _draw_features(axes: Axes, beats: Sequence[Beat], tree: Thresholds) -> None:
         seen = [beat.features for beat in beats if beat.abnormal == abnormal]
         likeness, widths_ms = [max(each.max_corr) for each in seen], [each.width_ms for each in seen]
         axes.plot(likeness, widths_ms, marker, color=colour, markersize=3, alpha=0.6)
-    limit = {"color": style.GREY, "linestyle": "--", "linewidth": 1}
+    limit: dict[str, Any] = {"color": style.GREY, "linestyle": "--", "linewidth": 1}
     axes.hlines([tree.narrow_ms, tree.wide_ms], 0, 1.02, label="the tree's limits", **limit)
     axes.vlines([tree.pvc_corr, tree.alike_corr], 0, 205, **limit)
     axes.set(xlabel="MaxCorr", ylabel="width (ms)", xlim=(0, 1.02), ylim=(0, 205))
