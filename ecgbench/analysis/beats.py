@@ -12,6 +12,7 @@ from ecgbench.hrv.intervals import Intervals, beat_intervals
 from ecgbench.qrs.refine import beat_times
 from ecgbench.qrs.table import detect_beats
 from ecgbench.quality.model import ModelSource
+from ecgbench.rhythm.silence import is_pause
 
 _SAME_BEAT_S = 0.12  # marks in different leads that are closer than this belong to one beat
 _WHOLE_BEAT_S = 0.15  # a beat needs this much signal on each side
@@ -19,9 +20,7 @@ _SHAPE_REACH_S, _SLOPE_S, _STEEP = 0.15, 0.02, 0.33  # a QRS covers over a third
 _NEIGHBOURS = 5  # on each side of an interval, whose median is the usual one
 _SHORT, _LONG = 0.55, 1.7  # of the usual interval: a beat too many or too few lies beyond these
 _EARLY, _THEN_LATE = 0.8, 1.35  # a premature beat's interval over the usual one, and the next over its own
-_PAUSE_MS, _AFTER_T_S, _PIECE_S = 2000, 0.5, 0.1
-_PAUSE_MOST_SWING = 0.6  # of a beat's height
-_PAUSE_LEAST_NOISE = 0.1  # of the noise around the beats nearby
+_PAUSE_MS = 2000
 
 
 def find_beats(recording: Recording, windows: pd.DataFrame, method: str = "default") -> pd.DataFrame:
@@ -91,34 +90,17 @@ def dropouts_s(recording: Recording, beats: pd.DataFrame, unusable_s: Floats) ->
     times_s, marks, channels = (beats[name].to_numpy() for name in ("time_s", "sample", "channel"))
     rr_ms = beat_intervals(times_s, gaps_s=unusable_s).rr_ms
     long = np.flatnonzero((rr_ms >= _PAUSE_MS) | (rr_ms > _LONG * _usual(rr_ms))).tolist()
-    failed = [k for k in long if not _is_pause(recording.signals[channels[k]], recording.fs, marks, k)]
+    failed = [k for k in long if not is_pause(recording.signals[channels[k]], recording.fs, marks, k)]
     return times_s[np.array(failed, dtype=np.int64)[:, None] + np.arange(2)]
 
 
-def _is_pause(signal: Floats, fs: float, marks: Ints, k: int) -> bool:
-    """Whether the lead after beat `k` is a resting baseline: it neither swings about nor goes dead.
-
-    Noise falls severalfold whenever muscles relax, but a held or interpolated lead has next to none.
-    """
-    piece = round(_PIECE_S * fs)
-    inside = signal[marks[k] + round(_AFTER_T_S * fs) : marks[k + 1] - round(_WHOLE_BEAT_S * fs)]
-    near = marks[max(k - _NEIGHBOURS, 0) : k + 2 + _NEIGHBOURS, None]
-    around = signal.take(near + np.arange(-3 * piece, 5 * piece), mode="clip").astype(float)
-    inside, around = inside[np.isfinite(inside)].astype(float), around[np.isfinite(around).all(axis=1)]
-    if len(inside) < piece or not len(around):
-        return True
-    height = np.median(np.ptp(around[:, 2 * piece : 4 * piece], axis=1))
-    pieces = inside[: len(inside) // piece * piece], around
-    own, usual = (np.abs(np.diff(x.reshape(-1, piece), 2)).mean(axis=1) for x in pieces)
-    is_calm = np.ptp(inside) < _PAUSE_MOST_SWING * height
-    return bool(is_calm and np.median(own) > _PAUSE_LEAST_NOISE * np.percentile(usual, 25))
-
-
 def listed_beats(listing: RRList) -> pd.DataFrame:
-    """The beats of an RR list. With no waveform to class it by, a premature beat is Q and the rest are N."""
+    """The beats of an RR list. Unless it gives classes, a premature beat is Q and the rest are N."""
     rr_ms, classes = listing.rr_ms, np.full(len(listing.times_s), "N")
     early = (rr_ms[:-1] < _EARLY * _usual(rr_ms)[:-1]) & (rr_ms[1:] > _THEN_LATE * rr_ms[:-1])
     classes[1:-1][early] = "Q"
+    if listing.classes is not None:
+        classes = listing.classes
     return pd.DataFrame({"time_s": listing.times_s, "usable": True, "class": classes})
 
 

@@ -9,6 +9,7 @@ from ecgbench.arrays import Floats, Ints, bridge_in_place, check_fs, runs
 from ecgbench.data.recording import Recording
 from ecgbench.quality.model import USABLE, ModelSource, best_channels
 from ecgbench.quality.segments import SEGMENT_S, whole_segments
+from ecgbench.spans import outside
 
 _LONGEST_HOLE_S = 0.025  # too short to hide a QRS complex; anything longer is a gap
 _BLOCK = 1 << 22
@@ -30,9 +31,12 @@ def judge_windows(recording: Recording, model: ModelSource = None) -> pd.DataFra
 
 def unusable_s(windows: pd.DataFrame, duration_s: float) -> Floats:
     """Start and end of each gap and run of unusable windows, a row each."""
-    good = windows[windows["usable"]]
-    spans = np.column_stack([np.r_[0, good["end_s"]], np.r_[good["start_s"], duration_s]])
-    return spans[spans[:, 1] > spans[:, 0]]
+    return outside(spans_s(windows)[windows["usable"].to_numpy()], duration_s)
+
+
+def spans_s(table: pd.DataFrame) -> Floats:
+    """The start and end of each window, event or bout, a row each."""
+    return table[["start_s", "end_s"]].to_numpy(float)
 
 
 def bridge_short_holes(signal: Floats, fs: float) -> Floats:

@@ -21,7 +21,7 @@ def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     """A heading and a line for each thing that there is to say."""
 
     def figures(forms: dict[str, str]) -> str:
-        return ", ".join(forms[name].format(summary[name]) for name in forms if summary[name] is not None)
+        return ", ".join(forms[name].format(summary[name]) for name in forms if summary.get(name) is not None)
 
     def counts(name: str, form: str) -> str:
         return ", ".join(form.format(key, value) for key, value in (summary[name] or {}).items() if value)
@@ -29,14 +29,21 @@ def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     classes = counts("classes", "{1:,} {0}")
     hrv = {"sdnn_ms": "SDNN {:.1f} ms", "rmssd_ms": "RMSSD {:.1f} ms", "pnn50_pct": "pNN50 {:.1f}%"}
     bands = {"lf_ms2": "LF {:.0f} ms²", "hf_ms2": "HF {:.0f} ms²", "lf_hf": "LF/HF {:.2f}"}
+    shares = {"usable_pct": "{:.0f}% usable", "heart_rate_pct": "{:.0f}% with a heart rate"}
+    rhythms = {
+        "atrial_fibrillation_pct": "atrial fibrillation {:.3g}% of the time with a heart rate",
+        "ventricular_pct": "ventricular tachycardia, flutter or fibrillation {:.2g}% of the time",
+    }
+    beats = f"{summary['beats']:,}, of which usable: {classes or 'none'}"
     rows = [
         ("read as", "; ".join(summary["notes"])),
-        ("length", f"{clock(summary['duration_s'])}, {summary['usable_pct']:.0f}% usable"),
+        ("length", f"{clock(summary['duration_s'])}, {figures(shares)}"),
         ("channels", counts("channels_pct", "{0} {1:.0f}%") if len(summary["channels_pct"]) > 1 else ""),
-        ("beats", f"{summary['beats']:,}, of which usable: {classes}" if summary["mean_hr_bpm"] else ""),
+        ("beats", beats if summary["mean_hr_bpm"] else ""),
         ("heart rate", figures({"mean_hr_bpm": "{:.1f} bpm"})),
         ("HRV", figures(hrv)),
         ("spectrum", figures(bands)),
+        ("rhythm", figures({name: form for name, form in rhythms.items() if summary.get(name)})),
         ("events", counts("events", "{0} × {1:,}")),
         ("activity", counts("activities_pct", "{0} {1:.0f}%")),
         *(("warning", warning) for warning in summary["warnings"]),

@@ -92,6 +92,8 @@ def rhythm_events(
     unusable_s: ArrayLike = (),
     thresholds: Thresholds | None = None,
     limit_bpm: ArrayLike | None = None,
+    *,
+    rateless_s: ArrayLike | None = None,
 ) -> pd.DataFrame:
     """Find the rhythm events that Miao et al. (2015) report, and bradycardia.
 
@@ -102,6 +104,8 @@ def rhythm_events(
     thresholds : the limits of the rules.
     limit_bpm : a tachycardia limit for each beat, in place of the fixed one. It never applies to
         ventricular tachycardia.
+    rateless_s : the stretches without a heart rate, if some unusable ones have one. Tachycardia and
+        bradycardia then keep out of these only.
 
     Returns
     -------
@@ -121,13 +125,14 @@ def rhythm_events(
     """
     times, names = _checked(times_s, classes)
     limits = thresholds or Thresholds()
-    rr_s = np.r_[np.nan, beat_intervals(times, gaps_s=unusable_s).rr_ms / 1000][: len(times)]  # to each beat
+    rr_s = _to_each_beat(times, unusable_s)
+    rate_rr_s = rr_s if rateless_s is None else _to_each_beat(times, rateless_s)
     fast_bpm = np.asarray(limits.tachycardia_bpm if limit_bpm is None else limit_bpm, dtype=float)
     if fast_bpm.shape not in ((), times.shape):
         raise InputError(f"there are {len(times)} beats and {fast_bpm.size} limits; give one limit a beat")
     usual_s = _usual(rr_s, names, limits)
     spans = _ventricular(rr_s, usual_s, names, limits) | _timing(rr_s, usual_s, names, limits)
-    spans |= _sustained(rr_s, spans["ventricular tachycardia"], fast_bpm, limits)
+    spans |= _sustained(rate_rr_s, spans["ventricular tachycardia"], fast_bpm, limits)
     first, last = np.concatenate(list(spans.values())).T
     kinds = np.repeat(list(spans), [len(rows) for rows in spans.values()])
     events = pd.DataFrame({"start_s": times[first], "end_s": times[last], "kind": kinds})
@@ -142,6 +147,10 @@ def _checked(times_s: ArrayLike, classes: ArrayLike) -> tuple[Floats, Strings]:
     if len(strange := names[~np.isin(names, list("NSVFQ"))]):
         raise unknown("beat class", str(strange[0]), "NSVFQ")
     return times, names
+
+
+def _to_each_beat(times_s: Floats, gaps_s: ArrayLike) -> Floats:
+    return np.r_[np.nan, beat_intervals(times_s, gaps_s=gaps_s).rr_ms / 1000][: len(times_s)]
 
 
 def _usual(rr_s: Floats, classes: Strings, limits: Thresholds) -> Floats:

@@ -9,8 +9,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ecgbench.analysis import Analysis
+from ecgbench.analysis.grades import NOTHING, RATE_ONLY
+from ecgbench.analysis.windows import spans_s
 from ecgbench.analysis.wording import printable, summary_rows
 from ecgbench.data.recording import Recording
+from ecgbench.spans import less, merged
 from ecgbench.views.hrv import draw_poincare, draw_spectrum, draw_tachogram
 from ecgbench.views.pdf_paper import (
     MARGIN_MM,
@@ -23,13 +26,13 @@ from ecgbench.views.pdf_paper import (
     write,
 )
 from ecgbench.views.recording import TRENDS, channel_at
-from ecgbench.workbench.style import BLACK, RED
+from ecgbench.workbench.style import BLACK, BLUE, RED
 
 _IN_FULL_S, _TRENDS_FROM_S = 120, 600
 _LINE_MM, _LINE_LETTERS = 4.9, 130
 _LEGEND = (
-    "N normal, S supraventricular, V ventricular, F fusion, Q unknown. Grey is not usable. "
-    "The baseline is levelled. Print at 100% to keep the scale."
+    "N normal, S supraventricular, V ventricular, F fusion, Q unknown. Blue: heart rate only. "
+    "Red: ventricular rhythm or silence. Grey: not usable. The baseline is levelled. Print at 100%."
 )
 
 
@@ -43,7 +46,7 @@ def write_report(analysis: Analysis, path: str | os.PathLike[str]) -> None:
     """
     title = printable(analysis["name"][:70])
     pages = [_front_page(analysis, title)]
-    if analysis["duration_s"] >= _TRENDS_FROM_S and analysis["mean_hr_bpm"]:
+    if analysis["duration_s"] >= _TRENDS_FROM_S and (analysis["mean_hr_bpm"] or analysis["events"]):
         pages.append(_trends_page(analysis, title))
     if isinstance(analysis.recording, Recording):
         pages += _strip_pages(analysis, analysis.recording, title)
@@ -104,15 +107,22 @@ def _strip(
     axes = draw_strip(
         page, row, *lead, start_s, beats_s=beats["time_s"], classes=beats["class"], caption=caption
     )
-    for left_s, right_s in analysis.unusable_s.clip(start_s, start_s + STRIP_S):
-        if right_s > left_s:
-            axes.axvspan(left_s, right_s, color=BLACK, alpha=0.1, linewidth=0)
+    episodes_s = spans_s(analysis.episodes)
+    shaded = [
+        (less(analysis.no_rate_s, episodes_s), BLACK),
+        (less(analysis.unusable_s, merged(analysis.no_rate_s, episodes_s)), BLUE),
+        (episodes_s, RED),
+    ]
+    for spans, colour in shaded:
+        for left_s, right_s in spans.clip(start_s, start_s + STRIP_S):
+            if right_s > left_s:
+                axes.axvspan(left_s, right_s, color=colour, alpha=0.12, linewidth=0)
 
 
 def _examples(analysis: Analysis) -> list[tuple[float, str]]:
     """The start and the reason of each example: the extremes of rate, each kind of event, and noise."""
     windows, events = analysis.windows, analysis.events
-    usable, rr_ms = windows[windows["usable"]], analysis.intervals.rr_ms
+    usable, rr_ms = windows[windows["usable"]], analysis.rate_intervals.rr_ms
     middles_s = {"the first usable stretch": usable["start_s"].iloc[0] + STRIP_S / 2} if len(usable) else {}
     if len(rr_ms) >= 8 and np.isfinite(mean_ms := np.convolve(rr_ms, np.ones(8) / 8, "valid")).any():
         for name, at in (("slowest", np.nanargmax(mean_ms)), ("fastest", np.nanargmin(mean_ms))):
@@ -122,8 +132,9 @@ def _examples(analysis: Analysis) -> list[tuple[float, str]]:
         longest = alike.loc[(alike["end_s"] - alike["start_s"]).idxmax()]
         middle_s = min((longest["start_s"] + longest["end_s"]) / 2, longest["start_s"] + 3)
         middles_s[f"{kind}: the longest of {len(alike):,}" if len(alike) > 1 else str(kind)] = middle_s
-    if not windows["usable"].all():
-        middles_s["not usable"] = windows["start_s"][~windows["usable"]].iloc[0] + STRIP_S / 2
+    for grade, why in ((RATE_ONLY, "heart rate only"), (NOTHING, "not usable")):
+        if len(starts_s := windows["start_s"][windows["grade"] == grade]):
+            middles_s[why] = starts_s.iloc[0] + STRIP_S / 2
     last_s = analysis["duration_s"] - STRIP_S
     reasons = defaultdict(list)
     for why, at_s in middles_s.items():

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ecgbench.analysis import Analysis
+from ecgbench.analysis.grades import EVERYTHING, NOTHING, RATE_ONLY, VENTRICULAR
 from ecgbench.analysis.wording import clock, printable, summary_rows
 from ecgbench.arrays import Floats
 from ecgbench.data.recording import Recording
@@ -15,6 +16,7 @@ from ecgbench.hrv.metrics import sliding_hrv
 from ecgbench.qrs.table import detect_beats
 from ecgbench.quality.model import USABLE
 from ecgbench.quality.segments import SEGMENT_S
+from ecgbench.spans import covered_s
 from ecgbench.views.hrv import draw_poincare, draw_spectrum, draw_tachogram
 from ecgbench.workbench.style import (
     BLUE,
@@ -31,6 +33,7 @@ from ecgbench.workbench.style import (
 )
 
 _BINS, _CONTEXT_S, _MOST_WINDOWS = 300, 20, 6000
+_GRADE_COLOURS = {EVERYTHING: GREEN, RATE_ONLY: SKY, VENTRICULAR: RED, NOTHING: GREY}
 _ACTIVITY_COLOURS = {"walking": SKY, "running": ORANGE}
 
 
@@ -43,8 +46,8 @@ def channel_at(analysis: Analysis, start_s: float) -> int:
 def draw_rate(axes: Axes, analysis: Analysis) -> None:
     """The mean heart rate over time, on bands of activity if there was a motion file."""
     edges_s, per_unit = _time_axis(axes, analysis)
-    known = np.isfinite(analysis.intervals.rr_ms)
-    times_s, rr_ms = analysis.intervals.times_s[known], analysis.intervals.rr_ms[known]
+    known = np.isfinite(analysis.rate_intervals.rr_ms)
+    times_s, rr_ms = analysis.rate_intervals.times_s[known], analysis.rate_intervals.rr_ms[known]
     counts, total_ms = (np.histogram(times_s, edges_s, weights=weights)[0] for weights in (None, rr_ms))
     rate_bpm = 60_000 * counts / np.where(counts, total_ms, np.nan)
     axes.stairs(rate_bpm, edges_s / per_unit, baseline=None, color=BLUE, linewidth=1.2)
@@ -74,13 +77,18 @@ def draw_variability(axes: Axes, analysis: Analysis) -> None:
 
 
 def draw_usable(axes: Axes, analysis: Analysis) -> None:
-    """The share of the time that is usable."""
+    """The shares of the time that are good for everything, and for heart rate only."""
     edges_s, per_unit = _time_axis(axes, analysis)
-    lengths_s = np.diff(analysis.unusable_s).ravel()
-    so_far_s = np.column_stack([np.cumsum(lengths_s) - lengths_s, np.cumsum(lengths_s)]).ravel()
-    lost_s = np.diff(np.interp(edges_s, np.r_[0, analysis.unusable_s.ravel()], np.r_[0, so_far_s]))
-    axes.stairs(100 * (1 - lost_s / np.diff(edges_s)), edges_s / per_unit, fill=True, color=GREEN, alpha=0.5)
-    axes.set(ylabel="usable\n(%)", ylim=(0, 104))
+    bins_s, below = np.column_stack([edges_s[:-1], edges_s[1:]]), np.zeros(len(edges_s) - 1)
+    for grade, lost_s in ((EVERYTHING, analysis.unusable_s), (RATE_ONLY, analysis.no_rate_s)):
+        share = 100 * (1 - covered_s(bins_s, lost_s) / np.diff(edges_s))
+        colour = _GRADE_COLOURS[grade]
+        axes.stairs(
+            share, edges_s / per_unit, baseline=below, fill=True, color=colour, alpha=0.5, label=grade
+        )
+        below = share
+    axes.set(ylabel="good for\n(%)", ylim=(0, 150), yticks=[0, 50, 100])
+    axes.legend(loc="upper right", ncols=2, borderaxespad=0, borderpad=0.1)
 
 
 def draw_events(axes: Axes, analysis: Analysis) -> None:
@@ -167,7 +175,7 @@ def plot_stretch(analysis: Analysis, position_pct: float) -> Figure:
 
 
 def plot_quality(windows: pd.DataFrame) -> Figure:
-    """Each window's probability of being usable.
+    """Each window's probability of being usable, in the colour of its grade.
 
     Parameters
     ----------
@@ -208,7 +216,7 @@ def explore_recording(
     """
     recording, start_s = analysis.recording, _start_s(analysis, position_pct)
     beats = analysis.beats[analysis.beats["time_s"].between(start_s, start_s + SEGMENT_S)]
-    rr_ms = analysis.intervals.rr_ms[beats.index[1:] - 1]
+    rr_ms = analysis.rate_intervals.rr_ms[beats.index[1:] - 1]
     bpm = 60_000 / np.nanmean(rr_ms) if np.isfinite(rr_ms).any() else np.nan
     score: dict[str, float | str] = {"from": clock(start_s), "heart rate (bpm)": bpm, "beats": len(beats)}
     _draw_beats(axes["A"], analysis, start_s)
@@ -255,13 +263,14 @@ def _draw_beats(axes: Axes, analysis: Analysis, start_s: float) -> None:
 
 def _draw_quality(axes: Axes, windows: pd.DataFrame) -> None:
     shown = windows.iloc[:: len(windows) // _MOST_WINDOWS + 1]
-    for usable, colour, label in ((True, GREEN, "usable"), (False, RED, "rejected")):
-        part = shown[shown["usable"] == usable]
+    grades = shown.get("grade", np.where(shown["usable"], EVERYTHING, NOTHING))
+    for label, colour in _GRADE_COLOURS.items():
+        part = shown[grades == label]
         x = np.column_stack([part["start_s"], part["end_s"], np.full(len(part), np.nan)]).ravel()
         axes.plot(x, np.repeat(part["quality"].to_numpy(float), 3), color=colour, linewidth=2.5, label=label)
     axes.axhline(USABLE, color=GREY, linewidth=0.8, linestyle="--")
     axes.set(xlabel="time (s)", ylabel="P(usable)", ylim=(-0.05, 1.05), xlim=(0, max([*shown["end_s"], 1])))
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, borderaxespad=0)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=4, borderaxespad=0)
 
 
 def _time_axis(
