@@ -6,6 +6,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 from fitdecode.utils import compute_crc
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import ecgbench
 from ecgbench import InputError
@@ -16,6 +18,7 @@ RR_MS = np.rint(1000 * np.diff(simulate(120, 100, hr_bpm=85, seed=2).reference.b
 FAST_MS = RR_MS // 2 + 60
 TIMES_S = np.r_[0, np.cumsum(RR_MS)] / 1000
 START = datetime(2025, 1, 31, 23, 59, 30, tzinfo=UTC)
+DAMAGE = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 9), st.text('09,.;:[]|-\n" N', max_size=4)))
 CLASSES = ["V" if k % 20 == 7 else "N" for k in range(len(TIMES_S))]
 
 
@@ -91,13 +94,17 @@ ONE_A_ROW = {
     "peaks in ms": ["beat_time", *(f"{1000 * t:.0f}" for t in TIMES_S)],
     "clock times": [f"{stamp(t, '%H:%M:%S.%f')[:-3]}\tN" for t in TIMES_S],
     "rdann": [f"{t // 60:6.0f}:{t % 60:06.3f} {250 * t:8.0f}     N    0    0    0" for t in TIMES_S],
+    "beside a group": ["rr,group", *(f"{rr},{'AB'[k // 90]}" for k, rr in enumerate(RR_MS))],
+    "month names and units": by_beat(lambda t, rr: f"{stamp(t, '%d %b %Y %H:%M:%S')},{rr} ms"),
     "to the minute": ["time,rr", *by_beat(lambda t, rr: f"{stamp(t, '%d.%m.%Y %H:%M')},{rr}")],
 }
 
 
 @pytest.mark.parametrize("name", ONE_A_ROW)
 def test_a_row_a_beat(read, name):
-    np.testing.assert_allclose(read(ONE_A_ROW[name]).rr_ms, RR_MS)
+    listing = read(ONE_A_ROW[name])
+    np.testing.assert_allclose(listing.rr_ms, RR_MS)
+    assert listing.classes is None or set(listing.classes) == {"N"}
 
 
 @pytest.mark.parametrize(
@@ -128,7 +135,7 @@ def test_dates_in_any_spelling_show_a_gap_of_days(read, form):
 def test_sample_numbers_need_their_rate(read, above, fs):
     lines = [*above, *(f"{fs * t + 9:.0f}" for t in TIMES_S)]
     np.testing.assert_allclose(read(lines, fs=fs).rr_ms, RR_MS, atol=1000 / fs)
-    with pytest.raises(InputError, match="count in samples.*--fs"):
+    with pytest.raises(InputError, match=r"count in samples.*--fs"):
         read(lines)
 
 
@@ -150,6 +157,20 @@ def test_a_wfdb_record_of_annotations_alone(tmp_path):
     for name in ("a.hea", "a.qrs"):
         listing = ecgbench.read(tmp_path / name)
         assert listing.classes.tolist() == CLASSES and np.array_equal(listing.rr_ms, RR_MS)
+
+
+@settings(max_examples=60)
+@given(name=st.sampled_from([*SEVERAL_A_ROW, *ONE_A_ROW]), length=st.sampled_from([2, 6, 40]), damage=DAMAGE)
+def test_a_damaged_list_is_read_or_refused_but_never_crashes(tmp_path_factory, name, length, damage):
+    lines = ONE_A_ROW.get(name) or [SEVERAL_A_ROW[name][0], *by_second(SEVERAL_A_ROW[name][1])]
+    text, path = "\n".join(lines[:length]), tmp_path_factory.getbasetemp() / "damaged.txt"
+    for place, lost, new in damage:
+        text = text[: int(place * len(text))] + new + text[int(place * len(text)) + lost :]
+    path.write_text(text, encoding="utf-8")
+    try:
+        assert ecgbench.read(path).duration_s > 0
+    except InputError as error:
+        assert "; " in str(error), "a message names the cause and how to fix it"
 
 
 WRONG = {

@@ -231,9 +231,15 @@ def test_marks_keep_their_order_and_lines(write, lines):
     assert [each.tolist() for each in found] == [[300, 100], ["V", "N" if "Sub" in lines[0] else ""], [2, 4]]
 
 
+def test_a_hash_does_not_hide_a_phase_or_a_spoilt_mark(write):
+    assert read_phases(write(["name,start_s,end_s", "#1,0,5"])) == [("#1", 0, 5)]
+    with pytest.raises(InputError, match="line 2"):
+        read_marks_in_order(write(["sample,class", "#DIV/0!,N"]), FS)
+
+
 def test_dates_whose_order_is_unclear_are_refused(write):
     path = write(["start,n", "01/02/2025 08:30,1", "03/02/2025 09:00,2"])
-    with pytest.raises(InputError, match="line 2.*dates=dmy"), named_rows(path, ["start"]) as table:
+    with pytest.raises(InputError, match=r"line 2.*dates=dmy"), named_rows(path, ["start"]) as table:
         table.dates("start")
     with named_rows(path, ["start"], layout="dates=dmy") as table:
         assert table.dates("start")[0] == pd.Timestamp("2025-02-01 08:30", tz="UTC")

@@ -28,8 +28,9 @@ _UNIX_MS = 1e11
 def beat_classes(table: Table) -> Strings | None:
     """Each row's AAMI class, and '' for a mark that is no beat; None if no column holds classes."""
     for column in reversed([each for each in table.columns if not each.is_numeric]):
-        first = [_aami_class(word) for word in column.values[:100]]
-        if np.mean([found is not None for found in first]) > 0.8 and {"N", "Q"} & set(first):
+        first = column.values[:100]
+        is_known = np.mean([_aami_class(word) is not None for word in first]) > 0.8
+        if is_known and any(re.fullmatch(f"[NLR/]|(?i:{_CLASS_WORDS['N']})", word) for word in first):
             codes, words = pd.factorize(column.values)
             classes = [_aami_class(word) for word in words]
             return np.array(["Q" if found is None else found for found in classes])[codes]

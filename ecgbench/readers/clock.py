@@ -48,6 +48,13 @@ class Timing:
         rows = len(columns[0].values) if self.kept is None else int(self.kept.sum())
         length = rows + sum(self.gaps.values())
         check_size(length * len(columns), "with its gaps filled it holds")
+        if (
+            len(columns) == 1
+            and columns[0].values.dtype == np.float32
+            and self.kept is None
+            and not self.gaps
+        ):
+            return np.require(columns[0].values, requirements="CW")[None]  # a long table's is not copied
         starts = sorted(self.gaps)
         lengths = np.column_stack([np.diff([0, *starts, rows]), [*map(self.gaps.get, starts), 0]]).ravel()
         filled = np.repeat(np.arange(len(lengths)) % 2 == 0, lengths) if starts else slice(None)
@@ -129,14 +136,12 @@ def time_column(columns: list[Column]) -> Column | None:
 
 
 def dates_s(columns: list[Column], row: int) -> list[float]:
-    """A row's time since 1970 by each column that has dates. A device's own calendar comes last."""
+    """A row's time since 1970 by each column that has dates."""
     dates = []
-    for column in filter(is_time, columns):
-        value = column.values[row:][:_GLANCE]
-        value = value[np.isfinite(value)][:1]
-        units = [column.unit] if column.unit in SECONDS else TIME_UNITS
-        dates += [float(s) for unit in units for s in value * SECONDS[unit] if UNIX_S < s < 10 * UNIX_S]
-    return sorted(dates, key=lambda date_s: date_s < _RECENT_S)
+    for column in (each for each in columns if each.unit in SECONDS and is_time(each)):
+        times = column.values[row:][:_GLANCE]
+        dates += [s for s in (times[np.isfinite(times)][:1] * SECONDS[column.unit]).tolist() if s > UNIX_S]
+    return dates
 
 
 def start_date_s(own_s: float, columns: list[Column], row: int, before_s: float = 0) -> float | None:

@@ -140,7 +140,7 @@ def _recording(
             f"at the header's rate {chosen[0].name!r} lasts {duration_s:.2g} s, and its values look like "
             "intervals; write RR above them, or give --fs if they are ECG samples"
         )
-    for signal in signals if duration_s > 3 else ():
+    for signal in signals if signals.shape[1] > max(3 * timing.fs, 4) else ():
         _blank_strays(signal)
     stated = stated_voltage_unit(table.preamble) if len(chosen) == 1 else ""
     return Recording(
@@ -236,7 +236,8 @@ def _is_no_heart_rate(table: Table, column: Column) -> bool:
         is_odd = len(rows) >= LOWEST_FS_HZ * (np.nanmax(rows) - np.nanmin(rows)) * SECONDS[clock.unit]
     else:
         is_odd = not _POSSIBLE_BPM[0] <= np.nanmedian(values) <= _POSSIBLE_BPM[1]
-    return bool(is_odd and np.mean(values[1:] != values[:-1]) > 0.2 and not looks_like_beats(table, column))
+    is_restless = np.sum(np.diff(values) != 0) > len(values) / 5
+    return bool(is_odd and is_restless and not looks_like_beats(table, column))
 
 
 def _varies(column: Column) -> bool:

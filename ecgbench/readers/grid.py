@@ -11,7 +11,7 @@ import numpy as np
 
 from ecgbench.arrays import Floats, Ints
 
-_PIECE_ROWS = 1 << 20
+_PIECE_ROWS = 1 << 19
 _CATCH_UP_ROWS = 1500  # a delay that is made good within these rows lost nothing
 _MOST_JITTER_STEPS = 100  # a row further back than this is out of order
 # In usual steps. Rounding alone can halve a step or add half to it, so each limit lies just beyond that.

@@ -180,7 +180,8 @@ def _is_one_time(body: list[str]) -> bool:
 def _commas_lie_within_values(body: list[str]) -> bool:
     """Whether lines such as `0,004 -0,375` hold numbers between spaces, each with its own comma."""
     whole_lines = body[:-1] or body  # the last may be cut short
-    if all(" " not in cell or kind(cell) == "time" for line in whole_lines for cell in split(line, ",")):
+    spaced = [cell for line in whole_lines for cell in split(line, ",") if " " in cell]
+    if all(kind(cell) == "time" or unit_in_cell(cell) for cell in spaced):
         return False
     cells = [cell for line in whole_lines for cell in split(line, SPACES)]
     if any("," in cell and kind(cell) == "text" for cell in cells):

@@ -5,6 +5,7 @@ cell must be right.
 """
 
 import csv
+import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -153,7 +154,8 @@ def named_rows(
         if absent := [name for name in names if name not in places]:
             form = ",".join(names) + "".join(f"[,{name}]" for name in optional)
             raise InputError(f"{noun} {max(above, 1)}: no column {', '.join(absent)}; start with {form}")
-        cells = {above + k: row for k, row in _split(lines[above:], separator) if _is_filled(row)}
+        fewest = len(names) if needs_header else math.inf
+        cells = {above + k: row for k, row in _split(lines[above:], separator) if _is_filled(row, fewest)}
         columns = {name: ["".join(row[k : k + 1]) for row in cells.values()] for name, k in places.items()}
         units = {name: unit_in_name(header[k]) for name, k in places.items() if k < len(header)}
         units |= {name: choice.unit for name, choice in hints.uses.items() if choice.unit}
@@ -197,9 +199,10 @@ def _split(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
         raise InputError(f"it is not a table ({error}); save it as CSV") from error
 
 
-def _is_filled(cells: list[str]) -> bool:
-    """Whether a row is more than blanks or a remark. A file's name may start with #, as in `#2.csv`."""
-    return any(cells) and not re.match(r"sep=|#(?![^.]*\.[^\W\d])", cells[0])
+def _is_filled(cells: list[str], fewest: float = math.inf) -> bool:
+    """Whether a row is more than blanks or a remark. With its `fewest` cells, it may start with a # itself."""
+    is_remark = cells[:1] and cells[0].startswith(("#", "sep=")) and kind(cells[0]) != "missing"
+    return any(cells) and (not is_remark or sum(map(bool, cells)) >= fewest)
 
 
 def _places(header: Sequence[str], names: Sequence[str], hints: Hints) -> dict[str, int]:

@@ -143,7 +143,7 @@ def looks_like_beats(table: Table, column: Column) -> bool:
     if clock is not None and not is_counter(clock):
         times, usual_s = unwrapped(clock)[:_LOOK], np.median(values) * SECONDS[unit]
         # Times that are cut to the second show their step only over several rows.
-        steps = [np.nanmedian(times[lag:] - times[:-lag]) / lag for lag in (1, min(10, len(times) // 2))]
+        steps = [np.nanmedian(np.diff(times)), np.ptp(times[np.isfinite(times)][:11]) / 10]
         units = [clock.unit] if clock.unit in SECONDS else ["s", "ms"]
         in_step = any(abs(step * SECONDS[each] / usual_s - 1) < _IN_STEP for step in steps for each in units)
         return in_step and not _is_wave(values)

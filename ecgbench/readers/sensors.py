@@ -76,7 +76,9 @@ def find_sensors(table: Table, taken: list[Column | None], file_name: str, hints
     axes = {"acc": acc} | {sensor: _most_refined(found[sensor]) for sensor in SENSORS[1:] if found[sensor]}
     hints.guess.update({sensor: table.spelled(*columns) for sensor, columns in axes.items()})
     is_apart = found["gravity"] and (_is_linear(stem) or not _has_gravity(acc))
-    stem = stem or ("acc" if "acc" in file_name.lower() else "")
+    # Sensor Logger names the sensor only in the file's name, and always writes m/s².
+    if not stem and ("acc" in file_name.lower() or any(c.name == "seconds_elapsed" for c in numeric)):
+        stem = "acc"
     return Sensors(axes, found["gravity"][0][1] if is_apart else [], stem)
 
 
@@ -101,12 +103,11 @@ def _triples(columns: list[Column], file_name: str) -> dict[str, list[_Triple]]:
 
 def _unnamed_accelerometers(signals: list[Column], unknown: list[_Triple]) -> list[_Triple]:
     """Three columns that show gravity, of an unknown sensor or without names; or the only three there are."""
-    nameless = [
-        c for c in signals if not _stem_and_axis(c.name)[1] and not c.role and np.nanstd(c.values) > 0
-    ]
+    nameless = [c for c in signals if not _stem_and_axis(c.name)[1] and not c.role]
+    nameless = [c for c in nameless if np.sum(np.diff(c.values) != 0) > len(c.values) / 20]  # unlike a code
     if len(nameless) == 3:
         return [("", nameless)]
-    if len(nameless) % 3 == 0 and all(column.name.startswith("column ") for column in nameless):
+    if len(nameless) in (6, 9) and all(column.name.startswith("column ") for column in nameless):
         unknown = unknown + [("", nameless[k : k + 3]) for k in range(0, len(nameless), 3)]
     return [each for each in unknown if _has_gravity(each[1])]
 

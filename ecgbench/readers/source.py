@@ -72,21 +72,24 @@ def progress(path: Path, text: TextIO) -> Iterator[Callable[[], float]]:
     if file is None or size < _LONG_FILE_BYTES:
         yield lambda: 1
         return
-    from tqdm import tqdm
+    bar = None
+    if sys.stderr and sys.stderr.isatty() and not multiprocessing.parent_process():
+        from tqdm import tqdm
+
+        bar = tqdm(desc=f"reading {path.name}", total=size, leave=False, unit="B", unit_scale=True)
 
     def share_read() -> float:
-        bar.update(file.tell() - bar.n)
-        UNDER_WAY[id(bar)] = file.tell() // 10**6, size // 10**6
+        if bar is not None:
+            bar.update(file.tell() - bar.n)
+        UNDER_WAY[id(file)] = file.tell() // 10**6, size // 10**6  # for a notebook's bar
         return file.tell() / size
 
-    is_watched = bool(sys.stderr) and sys.stderr.isatty() and not multiprocessing.parent_process()
-    with tqdm(
-        None, f"reading {path.name}", size, False, disable=not is_watched, unit="B", unit_scale=True
-    ) as bar:
-        try:
-            yield share_read
-        finally:
-            UNDER_WAY.pop(id(bar), None)
+    try:
+        yield share_read
+    finally:
+        UNDER_WAY.pop(id(file), None)
+        if bar is not None:
+            bar.close()
 
 
 def open_bytes(path: Path) -> BinaryIO:
