@@ -92,6 +92,7 @@ ONE_A_ROW = {
     "Polar": ["[Params]", "Date=20250131", "Interval=238", "[Trip]", "900", "[HRData]", *map(str, RR_MS)],
     "peaks in seconds": ["R time;amplitude", *(f"{t:.3f};{1 + t % 0.1:.3f}" for t in TIMES_S)],
     "peaks in ms": ["beat_time", *(f"{1000 * t:.0f}" for t in TIMES_S)],
+    "numbered": [",0", *(f"{k},{t:.3f}" for k, t in enumerate(TIMES_S))],
     "clock times": [f"{stamp(t, '%H:%M:%S.%f')[:-3]}\tN" for t in TIMES_S],
     "rdann": [f"{t // 60:6.0f}:{t % 60:06.3f} {250 * t:8.0f}     N    0    0    0" for t in TIMES_S],
     "beside a group": ["rr,group", *(f"{rr},{'AB'[k // 90]}" for k, rr in enumerate(RR_MS))],

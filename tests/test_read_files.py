@@ -2,6 +2,7 @@
 
 import gzip
 import struct
+from datetime import datetime
 
 import edfio
 import numpy as np
@@ -187,6 +188,17 @@ def test_a_public_record_keeps_every_bit_that_wfdb_gives(tmp_path, monkeypatch, 
         wfdb_files.read_record(stem, "set/rec")
 
 
+def test_edf_and_wfdb_give_their_start_unless_it_is_anonymous(tmp_path):
+    when, path = datetime(2020, 2, 5, 11, 39, 16), write_edf(tmp_path / "a.edf")
+    assert read(path).started is None and read(write_wfdb(tmp_path)).started is None
+    dated = {"recording": edfio.Recording(startdate=when.date()), "starttime": when.time()}
+    edfio.Edf([edfio.EdfSignal(MV[0], FS, label="ECG")], **dated).write(path)
+    import_wfdb().wrsamp(
+        "b", FS, ["mV"], ["II"], MV[:1].T, fmt=["16"], base_datetime=when, write_dir=str(tmp_path)
+    )
+    assert read(path).started == read(tmp_path / "b").started == when
+
+
 def test_edf_annotations_are_markers_and_follow_a_crop(tmp_path):
     notes = [edfio.EdfAnnotation(1, None, "Lights off"), edfio.EdfAnnotation(2.5, 6, "tâche")]
     edfio.Edf([edfio.EdfSignal(MV[0], FS, label="ECG")], annotations=notes).write(tmp_path / "a.edf")
@@ -227,10 +239,12 @@ def test_ishne(tmp_path, stated):
     fields = [(10, "4i", 8, stated, 522, 530), (156, "3h", 2, 6, 15), (206, "2h", 2500, 5000), (272, "h", FS)]
     for offset, form, *values in fields:
         struct.pack_into(f"<{form}", header, offset, *values)
+    struct.pack_into("<9h", header, 138, 5, 2, 2020, 0, 0, 0, 11, 39, 16)
     counts[7, 1] = -32768
     (tmp_path / "a.ecg").write_bytes(header + counts.tobytes())
     recording = read(tmp_path / "a.ecg")
     assert (recording.fs, recording.channels) == (FS, ("II", "V5")) and np.isnan(recording.signals[1, 7])
+    assert recording.crop(4, 9).started == datetime(2020, 2, 5, 11, 39, 20)
     np.testing.assert_allclose(recording.signals[:, 8:], MV[:, 8:], atol=3e-3)
     (tmp_path / "a.ecg").write_bytes(header + counts[:-9].tobytes())
     with pytest.raises(InputError, match="cut short"):

@@ -205,7 +205,7 @@ def test_phases_from_a_workbook_or_with_a_layout(write, tmp_path):
     pd.DataFrame(PHASES).to_excel(tmp_path / "a.xlsx", index=False, startrow=2)
     assert read_phases(tmp_path / "a.xlsx") == PHASES
     path = write(["Abschnitt;von;bis", "rest;0;90,5", "tâche 1;90,5;1200"])
-    with pytest.raises(InputError, match=r"save it as a\.csv\.layout") as refusal:
+    with pytest.raises(InputError, match=r"put in a\.csv\.layout") as refusal:
         read_phases(path)
     assert read_phases(path, guess_in(refusal)) == PHASES
 

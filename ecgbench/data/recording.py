@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -68,6 +69,8 @@ class Recording:
     notes, warnings : what the reader chose, and what it doubts, in words.
     start_s : the first sample's time in seconds since 1970, if the file tells it.
     markers : the file's own events and phases: EDF+ annotations, BIOPAC markers or FIT laps.
+    started : the start that an EDF, WFDB or ISHNE header gives. Its time zone is not known, so unlike
+        `start_s` it does not line up a motion file.
 
     Examples
     --------
@@ -89,6 +92,7 @@ class Recording:
     warnings: tuple[str, ...] = ()
     start_s: float | None = None
     markers: tuple[Marker, ...] = ()
+    started: datetime | None = None
 
     def __post_init__(self) -> None:
         signals = np.atleast_2d(self.signals)
@@ -138,7 +142,10 @@ class Recording:
         clock_s = None if self.start_s is None else self.start_s + first / self.fs
         signals = self.signals[:, first:stop]
         markers = markers_within(self.markers, first / self.fs, signals.shape[1] / self.fs)
-        return replace(self, signals=signals, annotations=marks, start_s=clock_s, markers=markers)
+        started = self.started and self.started + timedelta(seconds=first / self.fs)
+        return replace(
+            self, signals=signals, annotations=marks, start_s=clock_s, markers=markers, started=started
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -131,8 +131,6 @@ def _at_rate(found: Recording | RRList, fs: float | None) -> Recording | RRList:
     if abs(fs / found.fs - 1) > RATE_TOLERANCE:
         warnings += (f"the header gives {found.fs:g} Hz, not {fs:g} Hz as given",)
     notes = (*found.notes, f"{fs:g} Hz as given")
-    stretch = found.fs / fs
-    markers = tuple(
-        Marker(name, stretch * start_s, stretch * end_s) for name, start_s, end_s in found.markers
-    )
+    slower = found.fs / fs
+    markers = tuple(Marker(name, slower * start_s, slower * end_s) for name, start_s, end_s in found.markers)
     return replace(found, fs=fs, annotations=None, notes=notes, warnings=warnings, markers=markers)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ecgbench.arrays import Floats, Strings
 from ecgbench.data.recording import AAMI_CLASS, NOT_BEATS
-from ecgbench.readers.clock import time_column, unwrapped
+from ecgbench.readers.clock import is_counter, time_column, unwrapped
 from ecgbench.readers.hints import SAMPLES
 from ecgbench.readers.table import Column, Table
 from ecgbench.readers.words import SECONDS, plain
@@ -45,7 +45,8 @@ def beat_times(table: Table, others: list[Column], has_rate: bool) -> Column | N
     """
     rising = [column for column in table.columns if column.is_numeric and steps_by_beats(column)]
     named = [column for column in rising if _BEATS.search(plain(column.name))]
-    is_list = len(table.columns) == 1 or (bool(rising) and beat_classes(table) is not None)
+    is_alone = sum(not is_counter(column) for column in table.columns) == 1
+    is_list = is_alone or (bool(rising) and beat_classes(table) is not None)
     found = named or [each for each in rising if is_list and (each.unit in SECONDS or not others)]
     return min(found, key=lambda column: in_its_unit(column, has_rate).unit == SAMPLES, default=None)
 
@@ -100,20 +101,15 @@ def steps_by_beats(column: Column) -> bool:
         return False
     usual = np.median(steps) * SECONDS.get(column.unit, 1)
     in_seconds = 0.25 <= usual <= 2.5 and bool(np.any(steps % 1) or column.unit not in ("", "s"))
-    return in_seconds or (column.unit not in SECONDS and usual >= _FEWEST_SAMPLES)
+    return bool(in_seconds or (column.unit not in SECONDS and usual >= _FEWEST_SAMPLES))
 
 
 def _is_like(column: Column, first: Column) -> bool:
     """Whether a column holds values of the size of the first's intervals."""
-    if (
-        not column.is_numeric
-        or column.is_clock
-        or not (column.values > 0).any()
-        or not (first.values > 0).any()
-    ):
+    if not column.is_numeric or column.is_clock:
         return False
-    own, usual = (np.median(each.values[each.values > 0]) for each in (column, first))
-    return bool(0.3 < own / usual < 1.5)
+    own, usual = (each.values[each.values > 0] for each in (column, first))
+    return bool(len(own) and len(usual) and 0.3 < np.median(own) / np.median(usual) < 1.5)
 
 
 def _continues(table: Table, first: Column, further: list[Column]) -> bool:

@@ -3,6 +3,7 @@
 import logging
 import struct
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -36,12 +37,10 @@ def read_biopac(path: Path, channel: str | int | None) -> Recording:
             headers = Reader.read_headers(file)
             described = headers.datafile.channels
             names, units = [each.name.strip() for each in described], [each.units for each in described]
-            chosen, doubts = fastest_ecg(
-                names, units, [each.samples_per_second for each in described], channel
-            )
-            if not headers.is_compressed and headers.data_start_offset + headers.data_length > file.seek(
-                0, 2
-            ):
+            rates_hz = [float(each.samples_per_second) for each in described]
+            chosen, doubts = fastest_ecg(names, units, rates_hz, channel)
+            size = file.seek(0, 2)
+            if not headers.is_compressed and size < headers.data_start_offset + headers.data_length:
                 raise ValueError("fewer samples than the header gives")
             length = min(described[k].point_count for k in chosen)
             check_size(3 * length * len(chosen))  # bioread holds each as float64 too
@@ -52,20 +51,14 @@ def read_biopac(path: Path, channel: str | int | None) -> Recording:
         raise
     except _DAMAGED as error:
         raise InputError("this AcqKnowledge file is cut short or damaged; save or copy it again") from error
-    fs, events = float(described[chosen[0]].samples_per_second), found.event_markers or []
+    fs, events = rates_hz[chosen[0]], found.event_markers or []
     for seam_s in (_time_s(each, found) for each in events if each.type_code == "apnd"):
         if seam_s > _SEAM_S:
             signals[:, round(seam_s * fs) : round((seam_s + _SEAM_S) * fs)] = np.nan
     markers = tuple(Marker(each.text or each.type, _time_s(each, found)) for each in events)
-    return Recording(
-        signals,
-        fs,
-        tuple(names[k] for k in chosen),
-        tuple(units[k] for k in chosen),
-        notes=("AcqKnowledge file",),
-        warnings=doubts,
-        markers=markers_within(markers, 0, length / fs),
-    )
+    recording = Recording(signals, fs, tuple(names[k] for k in chosen), tuple(units[k] for k in chosen))
+    markers = markers_within(markers, 0, recording.duration_s)
+    return replace(recording, notes=("AcqKnowledge file",), warnings=doubts, markers=markers)
 
 
 def _time_s(event: Any, datafile: Any) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
+from pandas.arrays import ArrowExtensionArray
 
 from ecgbench.arrays import Bools, Floats
 from ecgbench.errors import InputError
@@ -72,8 +73,9 @@ def _is_signal(described: Field, values: Floats) -> bool:
     """Whether a column goes up and down. Times and counters, which need all their digits, do not."""
     steps = np.diff(values)
     rises, falls = np.sum(steps > 0), np.sum(steps < 0)
-    is_named_so = role(described.name) in ("ecg", "") and described.kind == "number"
-    return is_named_so and min(rises, falls) > 0.7 * max(rises, falls) and np.nanmax(np.abs(values)) < 2**24
+    if described.kind != "number" or role(described.name) not in ("ecg", ""):
+        return False
+    return bool(min(rises, falls) > 0.7 * max(rises, falls) and np.nanmax(np.abs(values)) < 2**24)
 
 
 def read_rows(
@@ -132,31 +134,21 @@ def _quick_frame(block: str, layout: Layout) -> pd.DataFrame | None:
     (decimal, as_text), width = _number_format(layout), len(layout.fields)
     types = {f"f{k}": pa.large_string() if k in as_text else pa.float64() for k in range(width + SPARE_CELLS)}
     data = block.encode(errors="replace")
+    reading = csv.ReadOptions(use_threads=False, block_size=len(data) + 1, autogenerate_column_names=True)
+    parsing = csv.ParseOptions(delimiter=layout.separator, quote_char=layout.quote)
+    parsing.ignore_empty_lines = not layout.keeps_blanks
+    converting = csv.ConvertOptions(column_types=types, null_values=_EMPTY, strings_can_be_null=True)
+    converting.decimal_point = decimal
     try:
-        table = csv.read_csv(
-            pa.BufferReader(data),
-            csv.ReadOptions(use_threads=False, block_size=len(data) + 1, autogenerate_column_names=True),
-            csv.ParseOptions(
-                delimiter=layout.separator,
-                quote_char=layout.quote,
-                ignore_empty_lines=not layout.keeps_blanks,
-            ),
-            csv.ConvertOptions(
-                column_types=types, null_values=_EMPTY, strings_can_be_null=True, decimal_point=decimal
-            ),
-        )
+        table = csv.read_csv(pa.BufferReader(data), reading, parsing, converting)
     except pa.ArrowInvalid:
         return None
     if table.num_columns > width + SPARE_CELLS:
         return None
-    absent = [
-        pa.chunked_array([pa.nulls(len(table), types[f"f{k}"])]) for k in range(table.num_columns, width)
-    ]
-    columns = {
-        k: pd.arrays.ArrowExtensionArray(column) if k in as_text else column.to_numpy()
-        for k, column in enumerate([*table.columns, *absent])
-    }
-    return pd.DataFrame(columns, copy=False)
+    for k in range(table.num_columns, width):
+        table = table.append_column(f"f{k}", pa.nulls(len(table), types[f"f{k}"]))
+    columns = [ArrowExtensionArray(c) if k in as_text else c.to_numpy() for k, c in enumerate(table.columns)]
+    return pd.DataFrame(dict(enumerate(columns)), copy=False)
 
 
 def _parts(block: str, layout: Layout, line: int) -> Iterator[pd.DataFrame | str]:

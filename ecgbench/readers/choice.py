@@ -41,9 +41,8 @@ def fastest_ecg(
     names: Sequence[str], units: Sequence[str], rates_hz: Sequence[float], channel: str | int | None
 ) -> tuple[list[int], tuple[str, ...]]:
     """The same where each channel has its own rate: the ECG channels that share the highest."""
-    among = [k for k, fs in enumerate(rates_hz) if fs >= LOWEST_FS_HZ and channel is None] or range(
-        len(names)
-    )
+    fast_enough = [k for k, fs in enumerate(rates_hz) if fs >= LOWEST_FS_HZ]
+    among = fast_enough if fast_enough and channel is None else range(len(names))
     places, doubts = ecg_channels([names[k] for k in among], [units[k] for k in among], channel)
     chosen = [among[k] for k in places]
     fastest = max(rates_hz[k] for k in chosen)

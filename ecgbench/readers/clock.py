@@ -48,15 +48,12 @@ class Timing:
         rows = len(columns[0].values) if self.kept is None else int(self.kept.sum())
         length = rows + sum(self.gaps.values())
         check_size(length * len(columns), "with its gaps filled it holds")
-        if (
-            len(columns) == 1
-            and columns[0].values.dtype == np.float32
-            and self.kept is None
-            and not self.gaps
-        ):
-            return np.require(columns[0].values, requirements="CW")[None]  # a long table's is not copied
+        is_whole = self.kept is None and not self.gaps
+        if is_whole and len(columns) == 1 and columns[0].values.dtype == np.float32:  # a day's is not copied
+            return np.require(columns[0].values, requirements=["C", "W"])[None]
         starts = sorted(self.gaps)
-        lengths = np.column_stack([np.diff([0, *starts, rows]), [*map(self.gaps.get, starts), 0]]).ravel()
+        missing = np.array([self.gaps[row] for row in starts] + [0])
+        lengths = np.column_stack([np.diff([0, *starts, rows]), missing]).ravel()
         filled = np.repeat(np.arange(len(lengths)) % 2 == 0, lengths) if starts else slice(None)
         signals = np.full((len(columns), length), np.nan, dtype=np.float32)
         for signal, column in zip(signals, columns, strict=True):
@@ -124,12 +121,7 @@ def time_column(columns: list[Column]) -> Column | None:
         steps = np.diff(_glance(column))
         steady = np.mean(np.abs(steps - np.median(steps)) < 0.1 * np.median(steps))
         has_unit = column.unit in SECONDS
-        return (
-            has_unit or not is_counter(column),
-            _is_named_time(column),
-            round(float(steady), 2),
-            has_unit,
-        )
+        return (has_unit or not is_counter(column), _is_named_time(column), round(float(steady), 2), has_unit)
 
     given = [column for column in columns if column.use == "time"]
     return max(given or filter(is_time, columns), key=merit, default=None)
@@ -250,17 +242,11 @@ def _from_times(
     # A whole number of hertz, if that moves the last sample by under half a step.
     last = len(times) - 1 + grid.missing.sum()
     fs = round(fs) if abs(fs - round(fs)) * last < 0.5 * fs else float(f"{fs:.7g}")
-    uneven = (
-        f"the rate wanders by {grid.wander:.0%} against the times in {clock.name!r}, and so may the intervals"
-    )
-    return Timing(
-        float(fs),
-        dict(zip(grid.rows.tolist(), grid.missing.astype(int).tolist(), strict=True)),
-        start_date_s(float(times[0] * unit_s), table.columns, int(np.argmax(kept))),
-        note,
-        (uneven,) if grid.wander > RATE_TOLERANCE else (),
-        None if kept.all() else kept,
-    )
+    gaps = dict(zip(grid.rows.tolist(), grid.missing.astype(int).tolist(), strict=True))
+    start_s = start_date_s(float(times[0] * unit_s), table.columns, int(np.argmax(kept)))
+    uneven = f"the rate wanders by {grid.wander:.0%} against the times in {clock.name!r}"
+    doubts = (f"{uneven}, and so may the intervals",) if grid.wander > RATE_TOLERANCE else ()
+    return Timing(float(fs), gaps, start_s, note, doubts, None if kept.all() else kept)
 
 
 def _check_gaps(grid: Grid, table: Table, kept: Bools) -> None:

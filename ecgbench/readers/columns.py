@@ -65,9 +65,8 @@ def _with_found_use(table: Table, channel: str | int | None, has_rate: bool) -> 
     """Marks what no column's name tells: the values of one kind of row, or a list of the beats' times."""
     if channel is not None:
         asked = _asked_for(table, channel)
-        column = (
-            None if asked.role == "intervals" else beat_times(replace(table, columns=[asked]), [], has_rate)
-        )
+        alone = replace(table, columns=[asked])
+        column = None if asked.role == "intervals" else beat_times(alone, [], has_rate)
     else:
         signals = list(filter(_varies, _signals(table)))
         if any(each.role in ("ecg", "intervals") for each in signals):
@@ -130,12 +129,8 @@ def _recording(
     if signals.shape[1] <= len(chosen):
         raise InputError(f"it holds only {signals.shape[1]} samples; it may have been cut short")
     duration_s = signals.shape[1] / timing.fs
-    if (
-        duration_s < _SHORTEST_S
-        and not fs
-        and not time_column(table.columns)
-        and _may_be_beats(table, chosen[0], False)
-    ):
+    is_doubtful = duration_s < _SHORTEST_S and not fs and not time_column(table.columns)
+    if is_doubtful and _may_be_beats(table, chosen[0], sampled=False):
         raise InputError(
             f"at the header's rate {chosen[0].name!r} lasts {duration_s:.2g} s, and its values look like "
             "intervals; write RR above them, or give --fs if they are ECG samples"

@@ -6,7 +6,9 @@ start and maps the whole of a week's file into memory. The fields about the pati
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 from typing import BinaryIO
 
@@ -41,6 +43,7 @@ class _Header:
     record_s: float
     width: int  # bytes in a sample
     signals: list[_Signal]
+    started: datetime | None
 
     @property
     def record_bytes(self) -> int:
@@ -63,7 +66,8 @@ def read_edf(path: Path, channel: str | int | None) -> Recording:
         markers = _markers(file, header, signals.shape[1] / chosen[0].samples * header.record_s)
     labels, units = tuple(s.label for s in chosen), tuple(s.unit for s in chosen)
     fs = chosen[0].samples / header.record_s
-    return Recording(signals, fs, labels, units, notes=(header.form,), warnings=doubts, markers=markers)
+    recording = Recording(signals, fs, labels, units, notes=(header.form,), warnings=doubts)
+    return replace(recording, markers=markers, started=header.started)
 
 
 def _header(file: BinaryIO) -> _Header:
@@ -90,7 +94,11 @@ def _header(file: BinaryIO) -> _Header:
         raise InputError(f"it is cut short, at {found} of {max(records, 1)} records; export or copy it again")
     form = "BDF" if width == 3 else "EDF"
     form += _text(fixed[195:197]) if fixed[195:197] in (b"+C", b"+D") else ""
-    return _Header(form, records if records > 0 else found, record_s, width, signals)
+    started = None
+    if fixed[168:176] != b"01.01.85":  # the date of a file that was made anonymous
+        with suppress(ValueError):
+            started = datetime.strptime(_text(fixed[168:184]), "%d.%m.%y%H.%M.%S")
+    return _Header(form, records if records > 0 else found, record_s, width, signals, started)
 
 
 def _choose(header: _Header, channel: str | int | None) -> tuple[list[_Signal], tuple[str, ...]]:

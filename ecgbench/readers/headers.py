@@ -88,12 +88,7 @@ def _setting_names(preamble: list[str], width: int) -> list[str]:
         return words[0].split() if len(words) == 1 < width else words
 
     names, units = listed("label|column"), [known_unit(unit) or "" for unit in listed("unit")]
-    if (
-        width == 1
-        and len(units) == 1
-        and units[0] in SECONDS
-        and not (names and role(names[0]) == "intervals")
-    ):
+    if width == len(units) == 1 and units[0] in SECONDS and "intervals" not in map(role, names):
         return [] if names else [f"({units[0]})"]
     if len(names) != width or not {"intervals", "ecg", "time"} & set(map(role, names)):
         return []

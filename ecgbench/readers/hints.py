@@ -65,12 +65,9 @@ def laid_out(path: Path, layout: LayoutSpec, uses: Sequence[str], option: str = 
             if not hints.guess:
                 raise
             guess = "; ".join(f"{key}={value}" for key, value in (hints.guess | given).items())
-            place = (
-                f"give it (in Python, as layout=) with {option}" if option else f"save it as {beside.name}:"
-            )
-            raise InputError(
-                f'{error}. To say how it is laid out, correct our guess and {place} "{guess}"'
-            ) from error
+            place = f"give it (in Python, as layout=) with {option}" if option else f"put in {beside.name}"
+            advice = f'To say how it is laid out, correct our guess and {place} "{guess}"'
+            raise InputError(f"{error}. {advice}") from error
 
 
 def find_column(names: Sequence[str], wanted: str) -> int:

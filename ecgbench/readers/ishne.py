@@ -1,5 +1,7 @@
 """ISHNE, the exchange format of Holter recorders. The fields about the patient are never decoded."""
 
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -11,49 +13,31 @@ from ecgbench.readers.source import check_size, open_bytes
 
 MAGIC = b"ISHNE1.0"
 _MOST_LEADS, _BLOCK_FRAMES = 12, 1 << 20
+_HEADER_BYTES = 522
+# The type and the first byte of each field that is read.
 _HEADER = np.dtype(
     {
-        "names": ["samples", "first_byte", "leads", "codes", "nv_a_count", "fs"],
-        "formats": ["<u4", "<u4", "<i2", ("<i2", _MOST_LEADS), ("<i2", _MOST_LEADS), "<u2"],
-        "offsets": [14, 22, 156, 158, 206, 272],
-        "itemsize": 522,
+        "samples": ("<u4", 14),
+        "first_byte": ("<u4", 22),
+        "day_month_year": ("<3i2", 138),
+        "hour_minute_second": ("<3i2", 150),
+        "leads": ("<i2", 156),
+        "codes": ("<12i2", 158),
+        "nv_a_count": ("<12i2", 206),
+        "fs": ("<u2", 272),
     }
 )
-_LEADS = dict(
-    enumerate(
-        [
-            "X",
-            "Y",
-            "Z",
-            "I",
-            "II",
-            "III",
-            "aVR",
-            "aVL",
-            "aVF",
-            "V1",
-            "V2",
-            "V3",
-            "V4",
-            "V5",
-            "V6",
-            "ES",
-            "AS",
-            "AI",
-        ],
-        2,
-    )
-)  # by code
+_LEADS = dict(enumerate(["X", "Y", "Z", "I", "II", "III", "aVR", "aVL", "aVF"], 2))  # by their codes
+_LEADS |= dict(enumerate(["V1", "V2", "V3", "V4", "V5", "V6", "ES", "AS", "AI"], 11))
 _LEAD_FAULT = -32768
 
 
 def read_ishne(path: Path, channel: str | int | None) -> Recording:
     """Every lead, or the one that is asked for."""
     with open_bytes(path) as file:
-        fixed = file.read(_HEADER.itemsize)
-        header = np.frombuffer(fixed.ljust(_HEADER.itemsize, b"\0"), _HEADER)[0]
+        header = np.frombuffer(file.read(_HEADER_BYTES).ljust(_HEADER_BYTES, b"\0"), _HEADER, 1)[0]
         leads, first_byte, stated = (int(header[name]) for name in ("leads", "first_byte", "samples"))
-        if not 1 <= leads <= _MOST_LEADS or not header["fs"] or first_byte < _HEADER.itemsize:
+        if not 1 <= leads <= _MOST_LEADS or not header["fs"] or first_byte < _HEADER_BYTES:
             raise InputError("its ISHNE header is cut short or damaged; export or copy it again")
         frames = max(file.seek(0, 2) - first_byte, 0) // (2 * leads)
         # Some writers count the samples of all the leads, rather than of one.
@@ -69,10 +53,10 @@ def read_ishne(path: Path, channel: str | int | None) -> Recording:
         for first in range(0, frames, _BLOCK_FRAMES):
             data = file.read(2 * leads * min(_BLOCK_FRAMES, frames - first))
             counts = np.frombuffer(data, "<i2").reshape(-1, leads)[:, chosen]
-            signals[:, first : first + len(counts)] = np.where(
-                counts == _LEAD_FAULT, np.nan, counts * gains
-            ).T
+            values = np.where(counts == _LEAD_FAULT, np.nan, counts * gains)
+            signals[:, first : first + len(counts)] = values.T
     units = tuple("mV" if nv > 0 else "" for nv in nv_a_count)
-    return Recording(
-        signals, float(header["fs"]), tuple(names[k] for k in chosen), units, notes=("ISHNE file",)
-    )
+    started, channels = None, tuple(names[k] for k in chosen)
+    with suppress(ValueError):
+        started = datetime(*header["day_month_year"][::-1], *header["hour_minute_second"])
+    return Recording(signals, float(header["fs"]), channels, units, notes=("ISHNE file",), started=started)

@@ -166,9 +166,7 @@ def _separator(body: list[str], quote: str, lines: list[str], decimal: str) -> s
 def _lies_within_cells(mark: str, body: list[str], lines: list[str]) -> bool:
     """Whether a mark only parts the lists of a table whose names and cells are parted by commas."""
     commas = {line.count(",") for line in body[:-1]}
-    names = [
-        line for line in lines[:20] if mark not in line and is_names(split(line, ","), max(commas or {0}) + 1)
-    ]
+    names = [line for line in lines[:20] if mark not in line and is_names(split(line, ","), 2)]
     is_uneven = len({line.count(mark) for line in body[:-1]}) > 1
     return is_uneven and len(commas) == 1 and any({line.count(",")} == commas != {0} for line in names)
 
@@ -278,10 +276,9 @@ def _fields(
     described = zip_longest(names, units, kinds, marks, columns, fillvalue="")
     for name, unit, wanted, mark, cells in described:
         wanted = wanted or next((found for cell in cells if (found := _kind(cell)) != "missing"), "number")
-        lists = (
-            sum(map(is_list, cells[:_BODY_LINES])) if wanted == "number" or role(name) == "intervals" else 0
-        )
-        has_lists = role(name) == "intervals" or lists > len(cells[:_BODY_LINES]) / 5
+        is_rr, some = role(name) == "intervals", cells[:_BODY_LINES]
+        lists = sum(map(is_list, some)) if wanted == "number" or is_rr else 0
+        has_lists = is_rr or lists > len(some) / 5
         wanted = "number" if lists else wanted
         example = next((cell for cell in cells if kind(cell) == wanted), "")
         unit = "s" if wanted == "time" else unit or unit_in_name(name) or unit_in_cell(example)

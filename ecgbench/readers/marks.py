@@ -58,9 +58,7 @@ def read_marks_in_order(
                 cell = rows.cells["sample"][k][:20]
                 raise rows.error(k, f"the sample is {cell!r}; write whole numbers under 'sample,class'")
             if symbol and symbol not in AAMI_CLASS and symbol not in NOT_BEATS:
-                raise rows.error(
-                    k, f"there is no class {symbol!r}; write N, S, V, F, Q or a WFDB beat symbol"
-                )
+                raise rows.error(k, f"no class {symbol!r} is known; write N, S, V, F, Q or a WFDB symbol")
     are_beats = np.array([symbol not in NOT_BEATS for symbol in symbols], dtype=bool)
     lines = np.array(rows.lines, dtype=np.int64)
     return samples[are_beats].astype(np.int64), np.array(symbols, dtype=str)[are_beats], lines[are_beats]

@@ -10,6 +10,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,7 @@ from ecgbench.readers.words import SECONDS, plain, unit_in_name
 
 _TITLE_LINES = 100
 _IN_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
+_UNIT_AND_SIGNS = re.compile(r"[\W_]+[^\W_]+\W*$|[\W_]")
 # What else a column may be called, without its unit.
 _ALIASES = {
     "start_s": "start|begin|onset|from|starttime",
@@ -102,7 +104,7 @@ class Rows:
                     seconds[row] = to_seconds(pd.Series([cell]), cell)[0]
                 if not 0 <= seconds[row] <= LONGEST_S:
                     raise self.error(row, f"{name} is {cell!r}; give seconds from the recording's start")
-        for row in np.flatnonzero(spans_s[1] <= spans_s[0]):
+        for row in np.flatnonzero(spans_s[1] <= spans_s[0]).tolist():
             span = "the span runs from {:g} to {:g} s".format(*spans_s[:, row])
             raise self.error(row, f"{span}; end_s must be after start_s")
         return spans_s.T
@@ -113,13 +115,11 @@ class Rows:
         stamps = pd.to_datetime(cells, format="ISO8601", errors="coerce", utc=True)
         if stamps.notna().all():
             return stamps
-        dated = [
-            clean(cell) for column in self.cells.values() for cell in column if re.search(r"\d{4}", cell)
-        ]
+        dated = [clean(cell) for cell in chain(*self.cells.values()) if re.search(r"\d{4}", cell)]
         order = date_order(dated, self.hints.dates)
         spelt_s = to_seconds(cells, "", order) if order else np.full(len(cells), np.nan)
         stamps = stamps.fillna(pd.Series(pd.to_datetime(np.rint(spelt_s * 1e6), unit="us", utc=True)))
-        for row in np.flatnonzero(stamps.isna()):
+        for row in np.flatnonzero(stamps.isna()).tolist():
             self.hints.guess["dates"] = order if order == "mdy" else "dmy"
             raise self.error(row, f"{name} is {cells[row]!r}, not one clear date; write 2016-03-11 09:30:00")
         return stamps
@@ -200,7 +200,7 @@ def _split(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _is_filled(cells: list[str], fewest: float = math.inf) -> bool:
-    """Whether a row is more than blanks or a remark. With its `fewest` cells, it may start with a # itself."""
+    """Whether a row is more than blanks or a remark. One with `fewest` cells may start with a #."""
     is_remark = cells[:1] and cells[0].startswith(("#", "sep=")) and kind(cells[0]) != "missing"
     return any(cells) and (not is_remark or sum(map(bool, cells)) >= fewest)
 
@@ -208,10 +208,8 @@ def _is_filled(cells: list[str], fewest: float = math.inf) -> bool:
 def _places(header: Sequence[str], names: Sequence[str], hints: Hints) -> dict[str, int]:
     """The column of each name: as the layout gives it, else by that name, else by another for it."""
     whole = [re.sub(r"[\W_]", "", plain(cell)) for cell in header]
-    bare = [
-        re.sub(r"[\W_]+[^\W_]+\W*$|[\W_]", "", plain(c)) if unit_in_name(c) in SECONDS else "" for c in header
-    ]
-    places = {}
+    bare = [_UNIT_AND_SIGNS.sub("", plain(cell)) if unit_in_name(cell) in SECONDS else "" for cell in header]
+    places: dict[str, int] = {}
     for name in names:
         others = re.compile(_ALIASES.get(name, name))
         fits = [k for k, cell in enumerate(whole) if cell == name.replace("_", "")]

@@ -45,19 +45,17 @@ def read_wfdb(stem: Path, channel: str | int | None, annotator: str = "") -> Rec
     units = getattr(header, "units", None) or [""] * len(names)
     chosen, doubts = ecg_channels(names, units, channel)
     check_size((header.sig_len or 0) * samples_per_frame(header, chosen) * len(chosen))
-    return replace(read_channels(stem, header, chosen, np.float32), notes=("WFDB record",), warnings=doubts)
+    recording = read_channels(stem, header, chosen, np.float32)
+    return replace(recording, notes=("WFDB record",), warnings=doubts, started=header.base_datetime)
 
 
 def _is_annotation_file(path: Path) -> bool:
     if path.suffix.lower() not in _ANNOTATORS or not path.is_file():
         return False
     with path.open("rb") as file:
-        return (
-            file.read(len(MAGIC)) != MAGIC
-            and file.seek(0, 2) > 1
-            and bool(file.seek(-2, 2))
-            and file.read() == b"\0\0"
-        )
+        start = file.read(len(MAGIC))
+        file.seek(max(path.stat().st_size - 2, 0))
+        return start != MAGIC and file.read() == b"\0\0"
 
 
 def _annotated_beats(stem: Path, fs: float, annotator: str) -> RRList:

@@ -46,22 +46,18 @@ def rr_list(table: Table, column: Column, fs: float | None = None) -> RRList:
     if are_times:
         check_span(values * unit_s, lambda k: table.near(rows[k]))
         for k in np.flatnonzero(lengths <= 0):
-            raise InputError(
-                f"the beats go back or repeat {table.near(rows[k + 1])}; sort or split the file there"
-            )
+            raise InputError(f"the beats go back or repeat {table.near(rows[k + 1])}; sort the file")
         listing, ends_s = from_intervals(lengths * unit_s), values[1:] * unit_s
     else:
         check_intervals(lengths * unit_s, lambda k: table.near(rows[k]))
         ends_s = _ends_s(table, column, rows, _lengths_s(lengths * unit_s))
         listing = from_intervals(lengths * unit_s, ends_s)
     _check_heart_rate(table, column, listing)
+    what = "beat times" if are_times else "RR intervals"
     first_s, others = listing.times_s[1], [each for each in table.columns if each is not column]
     return replace(
         listing,
-        notes=(
-            *table.notes,
-            f"{'beat times' if are_times else 'RR intervals'} in {unit} from {column.name!r}",
-        ),
+        notes=(*table.notes, f"{what} in {unit} from {column.name!r}"),
         start_s=start_date_s(0 if ends_s is None else float(ends_s[0] - first_s), others, rows[0], first_s),
         classes=None if classes is None else _of_each_beat(classes[rows], listing, lengths, are_times),
     )
@@ -73,7 +69,7 @@ def from_intervals(rr_s: Floats, ends_s: Floats | None = None, gap_s: float = _G
     if ends_s is not None:
         late_s, steps_s = ends_s - np.cumsum(lengths_s), np.diff(ends_s)
         if (steps_s > 0).any() and (step_s := np.median(steps_s[steps_s > 0])) >= _COARSE_S:
-            gap_s += step_s
+            gap_s += float(step_s)
         is_exact = len(late_s) > 1 and np.percentile(np.abs(np.diff(late_s)), 60) < _EXACT_S
         earliest = np.minimum.accumulate(late_s[::-1])[::-1]
         gaps = np.flatnonzero(np.diff(earliest) > (_EXACT_GAP_S if is_exact else gap_s))

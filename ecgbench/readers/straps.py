@@ -44,11 +44,8 @@ def read_fit(path: Path) -> RRList:
     is_timed = len(known) > 1 and np.ptp(stamps_s[known]) > 0.8 * np.nansum(rr_s)
     ends_s = np.interp(np.arange(len(rr_s)), known, stamps_s[known]) if is_timed else None
     listing = from_intervals(rr_s, ends_s, _FIT_GAP_S)
-    origin_s = (
-        ends_s[0] - listing.times_s[1]
-        if ends_s is not None
-        else min((lap.start_s for lap in laps), default=0)
-    )
+    first_lap_s = min((lap.start_s for lap in laps), default=0)
+    origin_s = first_lap_s if ends_s is None else float(ends_s[0] - listing.times_s[1])
     return replace(
         listing,
         notes=("FIT file", f"RR intervals from its {name} messages"),
@@ -104,9 +101,7 @@ def read_hrm(path: Path) -> RRList:
                 lines.append(number)
                 values.append(float(line.split()[0]))
     if interval != _HRM_RR:
-        raise InputError(
-            f"it holds heart rates, not beats (Interval={interval[:9]}); record in the watch's R-R mode"
-        )
+        raise InputError("it holds heart rates, not beats; record in the watch's R-R mode")
     if not any(values):
         raise InputError("it holds no intervals under [HRData]; export or copy it again")
     rr_s = np.array([value / 1000 or np.nan for value in values])

@@ -149,11 +149,9 @@ def parse_table(path: Path, hints: Hints | None = None) -> Table:
         layout = find_layout(lines, hints)
         for _ in range(layout.lines_above):
             text.readline()
-        with progress(path, text) as share_read:
+        with progress(path, text) as share:
             width = len(layout.fields)
-            cells, restarts = read_rows(
-                text, layout, hints, lambda rows: check_cells(rows * width / share_read())
-            )
+            cells, restarts = read_rows(text, layout, hints, lambda rows: check_cells(rows * width / share()))
     return _table(cells, restarts, layout, form)
 
 
@@ -218,11 +216,10 @@ def _table(cells: list[Cells], restarts: list[int], layout: Layout, form: str) -
     columns = []
     for name, each, array, odd in zip(names, cells, arrays, unreadable, strict=True):
         odd = odd[odd.index < stop]
+        odd.index += first_line
         lists = np.fromiter(map(each.lists.get, range(stop)), object, stop) if each.lists else None
         unit, is_clock = each.described.unit, each.described.kind == "time"
-        columns.append(
-            Column(name, unit, array[:stop], is_clock, odd.set_axis(odd.index + first_line), lists)
-        )
+        columns.append(Column(name, unit, array[:stop], is_clock, odd, lists))
     while re.fullmatch(r"column \d+", columns[-1].name) and _is_blank(columns[-1]):  # spare ones
         columns.pop()
     if form.endswith("text"):

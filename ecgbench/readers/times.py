@@ -133,14 +133,10 @@ def _seconds(parts: dict[str, Ints], spelling: _Spelling, order: str) -> Floats 
     months = parts.get(month, spelling.month)
     # A column holds few months, so the first day of each is looked up.
     since_1970 = 12 * (parts["year"] - 1970) + months - 1
-    spanned = np.arange(since_1970.min(), since_1970.max() + 2).astype("M8[M]").astype("M8[D]").astype(int)
-    days = spanned[since_1970 - since_1970.min()] + parts[day] - 1
-    exists = (
-        (months >= 1)
-        & (months <= 12)
-        & (parts[day] >= 1)
-        & (days < spanned[since_1970 - since_1970.min() + 1])
-    )
+    firsts = np.arange(since_1970.min(), since_1970.max() + 2).astype("M8[M]").astype("M8[D]").astype(int)
+    at = since_1970 - since_1970.min()
+    days = firsts[at] + parts[day] - 1
+    exists = (months >= 1) & (months <= 12) & (parts[day] >= 1) & (days < firsts[at + 1])
     zone_s = spelling.zone_sign * (3600 * parts.get("zone_hour", 0) + 60 * parts.get("zone_minute", 0))
     return np.where(exists, DAY_S * days - zone_s + seconds, np.nan)
 
