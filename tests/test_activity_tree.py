@@ -103,4 +103,4 @@ def test_the_panel_retrains_with_the_chosen_features(simulated):
         settings = {"start_s": 0, "window_s": 1.6, "min_leaf": 30, "confidence": 0.25}
         score = view(axes, person="auto", features=features, **settings)
         assert score["features"] == count and score["accuracy (%)"] > 60
-        assert (axes["A"].texts[0].get_text().split()[0] in GROUPS["gait"]) == (count == 5)
+        assert len(axes["A"].collections[-1].get_paths()) == 3 * score["leaves"] - 2  # branches, and leaves

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,14 +16,14 @@ from ecgbench.activity.features import ABOUT, FS, WINDOW_S
 from ecgbench.activity.tree import Tree
 from ecgbench.data.motion import Motion
 from ecgbench.errors import InputError, unknown
-from ecgbench.papers.miao2015.activity import PUBLISHED_PCT, by_person, fit_learner, people_of
+from ecgbench.papers.miao2015.activity import PUBLISHED_PCT, by_person, people_of
 from ecgbench.papers.miao2015.tree_figure import depth_that_fits, draw_tree, label_colours
 from ecgbench.training import learners
 from ecgbench.training.activity import MIN_LEAF
 from ecgbench.workbench import style
 from ecgbench.workbench.style import GREY, ORANGE
 
-_SHOWN_S, _PANEL_ROWS, _MOST_LABELS = 8, 10, 4
+_SHOWN_S, _PANEL_ROWS, _MOST_LABELS = 8, 24, 4
 _ACCELERATION = "acceleration (m/s²)"
 
 
@@ -207,10 +207,11 @@ class ActivityView:
         cohort, describe = self._cohorts[people[person]], partial(self._describe, groups=features)
         settings = (people[person], features, window_s)
         windows = self._kept("windows", settings, lambda: steps.window_features(cohort, window_s, describe))
+        split = self._kept("split", (settings, person), lambda: _split(windows, person))
         fitted, calls = self._kept(
             "calls",
             (settings, person, min_leaf, confidence),
-            lambda: _leave_out(self._make_learner(min_leaf, confidence), windows, person),
+            lambda: _train_and_call(self._make_learner(min_leaf, confidence), split),
         )
         own = _end_to_end([motion for motion in cohort if motion.person == person])
         start_s = max(min(start_s, own[-1].start_s + own[-1].duration_s - _SHOWN_S), 0)
@@ -239,13 +240,30 @@ class ActivityView:
         return self._last[name][1]
 
 
-def _leave_out(learner: Any, windows: pd.DataFrame, person: str) -> tuple[Any, pd.DataFrame]:
-    learners.check_classifier(learner)
+class _Split(NamedTuple):
+    """The other people's examples, ready for `learners.fit`, and one person's features and labels."""
+
+    others: tuple[pd.DataFrame, Any, Any]
+    features: pd.DataFrame
+    labels: Any
+
+
+def _split(windows: pd.DataFrame, person: str) -> _Split:
     is_own = (windows.person == person).to_numpy()
     if not is_own.any():
         raise InputError(f"no stretch of {person} is as long as a window; choose a shorter one")
-    fitted, own = fit_learner(learner, windows if is_own.all() else windows[~is_own]), windows[is_own]
-    return fitted, own[ABOUT].assign(called=fitted.predict(own.drop(columns=ABOUT)))
+    table, labels = windows.drop(columns=ABOUT), windows.label.to_numpy(str)
+    learners.check_examples(table, labels)
+    taught = is_own if is_own.all() else ~is_own
+    return _Split(
+        (table[taught], labels[taught], windows.person.to_numpy()[taught]), table[is_own], labels[is_own]
+    )
+
+
+def _train_and_call(learner: Any, split: _Split) -> tuple[Any, pd.DataFrame]:
+    learners.check_classifier(learner)
+    fitted = learners.fit(learner, *split.others)
+    return fitted, pd.DataFrame({"label": split.labels, "called": fitted.predict(split.features)})
 
 
 def _end_to_end(stretches: Sequence[Motion]) -> list[Motion]:
@@ -256,7 +274,7 @@ def _end_to_end(stretches: Sequence[Motion]) -> list[Motion]:
 
 def _draw_learner(axes: Axes, fitted: Any) -> None:
     if isinstance(tree := getattr(fitted, "tree_", None), Tree):
-        draw_tree(axes, tree, depth_that_fits(tree, _PANEL_ROWS), _PANEL_ROWS)
+        draw_tree(axes, tree, depth_that_fits(tree, _PANEL_ROWS), _PANEL_ROWS, quick=True)
     else:
         axes.text(0.5, 0.5, f"{type(fitted).__name__}\nhas no J48 tree to draw", ha="center", color=GREY)
         axes.set_axis_off()
@@ -290,7 +308,7 @@ def _draw_signal(axes: Axes, stretches: Sequence[Motion], start_s: float, length
 
 
 def _draw_sweep(axes: Axes, sweep: pd.DataFrame | None, name: str, min_leaf: int) -> None:
-    axes.set(xlabel="fewest windows in a leaf", ylabel="accuracy, everyone (%)")
+    axes.set(xlabel="fewest windows in a leaf", ylabel="everyone (% right)")
     if sweep is None:
         axes.text(0.5, 0.5, "the sweep follows", ha="center", color=GREY, transform=axes.transAxes)
         return
