@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -57,19 +57,10 @@ def load_activity_model(source: Any = None) -> Tree | TrainedModel:
     A bare classifier that was fitted on a table of our features does not know its window, and is taken to
     have the paper's.
     """
-    model = _BUNDLED if source is None else getattr(source, "model", source)  # a training holds its model
-    if isinstance(model, str | os.PathLike):
-        model = load_model("activity", model) if _is_archive(model) else load_tree(model)
-    if hasattr(model, "fit"):
-        if not hasattr(model, "feature_names_in_"):
-            raise InputError(
-                f"this {type(model).__name__} is not fitted on named features; use train_activity"
-            )
-        model = TrainedModel("activity", estimator=model, feature_names=tuple(model.feature_names_in_))
-    if not isinstance(model, Tree):
-        model = load_model("activity", model)
-        if isinstance(tree := getattr(model.estimator, "tree_", None), Tree) and not model.functions:
-            model = replace(tree, about={**tree.about, **model.about, "trained_on": model.trained_on})
+    model = _opened(_BUNDLED if source is None else getattr(source, "model", source))  # as a training has
+    if isinstance(model, TrainedModel) and not model.functions:
+        tree, about = getattr(model.estimator, "tree_", None), {**model.about, "trained_on": model.trained_on}
+        model = replace(tree, about={**tree.about, **about}) if isinstance(tree, Tree) else model
     if "window_s" in model.about:
         return model
     if strange := set(model.features if isinstance(model, Tree) else model.feature_names) - _OUR_FEATURES:
@@ -80,8 +71,18 @@ def load_activity_model(source: Any = None) -> Tree | TrainedModel:
     return replace(model, about={**model.about, "window_s": WINDOW_S})
 
 
-def _is_archive(path: str | os.PathLike[str]) -> bool:
-    return zipfile.is_zipfile(path) or Path(path).suffix == ".npz"
+def _opened(source: Any) -> Tree | TrainedModel:
+    if isinstance(source, Tree):
+        return source
+    if isinstance(source, str | os.PathLike) and not (
+        zipfile.is_zipfile(source) or Path(source).suffix == ".npz"
+    ):
+        return load_tree(source)
+    if not hasattr(source, "fit"):
+        return cast(TrainedModel, load_model("activity", source))
+    if not hasattr(source, "feature_names_in_"):
+        raise InputError(f"this {type(source).__name__} is not fitted on named features; use train_activity")
+    return TrainedModel("activity", estimator=source, feature_names=tuple(source.feature_names_in_))
 
 
 def _one_wearers(stretches: Iterable[Motion], window_s: float) -> list[Motion]:

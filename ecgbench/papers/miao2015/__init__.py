@@ -76,16 +76,6 @@ from ecgbench.papers.miao2015.rhythm_figures import (
     plot_trials,
 )
 from ecgbench.papers.miao2015.rules import PAPER_ALARMS, VT, AlarmRule, add_runs, fast_runs, find_events
-from ecgbench.papers.miao2015.sensor import (
-    TABLE_7,
-    battery_claims,
-    compare,
-    generator_claims,
-    generator_test,
-    plot_generator,
-    posture_claims,
-    posture_test,
-)
 from ecgbench.papers.miao2015.tree_figure import plot_tree
 from ecgbench.training.activity import activity_features, confusion
 
@@ -96,7 +86,6 @@ __all__ = [
     "POOLED",
     "ROUND_S",
     "RUNNER_BPM",
-    "TABLE_7",
     "UNSEEN",
     "VT",
     "ActivityView",
@@ -107,10 +96,8 @@ __all__ = [
     "across_sets",
     "activity_features",
     "add_runs",
-    "battery_claims",
     "by_activity",
     "clearing_claims",
-    "compare",
     "confusion",
     "ctu_records",
     "episode_table",
@@ -118,8 +105,6 @@ __all__ = [
     "fast_runs",
     "find_events",
     "gain_table",
-    "generator_claims",
-    "generator_test",
     "has_rhythms",
     "heart_rate_claims",
     "kept_claims",
@@ -129,7 +114,6 @@ __all__ = [
     "people_of",
     "play_patient",
     "plot_episodes",
-    "plot_generator",
     "plot_kinds",
     "plot_mistakes",
     "plot_people",
@@ -139,8 +123,6 @@ __all__ = [
     "plot_trade_off",
     "plot_tree",
     "plot_trials",
-    "posture_claims",
-    "posture_test",
     "runs_table",
     "score_alarms",
     "score_episodes",

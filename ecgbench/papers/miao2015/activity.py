@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ecgbench.activity import features as steps
 from ecgbench.activity.features import ABOUT, PAPER_GROUPS, WINDOW_S, Describe
@@ -146,6 +147,7 @@ def validate(learner: Any, windows: pd.DataFrame, *, pooled: bool = False, seed:
     A row a window: `person`, the true `label`, what it is `called`, and the `leaves` if it is a tree.
     """
     _check(learner, windows)
+    folds: NDArray[Any]
     if pooled:  # dealt out class by class, so that each fold has its share of each
         shuffled = windows.label.reset_index(drop=True).sample(frac=1, random_state=seed)
         folds = np.argsort(shuffled.sort_values(kind="stable").index) % _POOLED_FOLDS

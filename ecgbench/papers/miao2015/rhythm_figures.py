@@ -110,6 +110,9 @@ def plot_episodes(table: pd.DataFrame, axes: Any = None) -> Figure:
             each.bar_label(bars, fmt="%.0f", size="small")
         names = [f"{rate}\n{records}" for records in own.records for rate in ("Se", "+P")]
         each.set_xticks(range(len(names)), names)
+        if not rows.episodes.any():
+            each.text(0.5, 0.5, "none annotated", ha="center", color=GREY, transform=each.transAxes)
+        each.set_xlim(-0.55, len(names) - 0.45)
         each.set(title=kind, ylim=(0, 112), ylabel="by duration (%)" * (each is axes[0] or style.is_narrow()))
     style.legend(axes)
     return figure
@@ -131,7 +134,7 @@ def plot_trade_off(curves: pd.DataFrame, runs: pd.DataFrame | None = None, axes:
     figure, axes = style.subplots(1, 1 if runs is None else 2, height=3, axes=axes)
     panels, rules = np.ravel(axes), list(curves.columns.unique("rule"))
     sets = list(curves.columns.unique("set"))
-    for (data_set, rule), curve in curves.items():  # type: ignore[misc]
+    for (data_set, rule), curve in curves.items():
         look = {"color": f"C{sets.index(data_set)}", "label": f"{data_set}, {_RULE_NAMES.get(rule, rule)}"}
         panels[0].plot(curve, _RULE_LINES[rules.index(rule) % 3], **look, fillstyle="none")
     panels[0].set(title="False alarms", ylabel="time in alarm (%)")
@@ -326,5 +329,5 @@ def _draw_spans(
     spans_s = spans_s[(spans_s[:, 1] > first_s) & (spans_s[:, 0] < last_s)]
     low, high = band[0], sum(band)
     boxes = [[(start, low), (start, high), (end, high), (end, low)] for start, end in spans_s]
-    look = {"facecolor": colour, "alpha": alpha, "linewidth": 0, "label": label}
+    look: dict[str, Any] = {"facecolor": colour, "alpha": alpha, "linewidth": 0, "label": label}
     axes.add_collection(PolyCollection(boxes, transform=axes.get_xaxis_transform(), **look), autolim=False)

@@ -125,9 +125,12 @@ def _draw_outlines(axes: Axes, words: Sequence[_Words]) -> None:
         edges = np.cumsum([0, *(width for _, width in letters)])
         starts = edges[:-1] - edges[-1] * (each.side == "right")
         points = [path.vertices + np.array([x, 0]) for (path, _), x in zip(letters, starts, strict=True)]
-        paths.append(Path(np.vstack(points), np.hstack([path.codes for path, _ in letters])))
+        paths.append(Path(np.vstack(points), np.hstack([np.asarray(path.codes) for path, _ in letters])))
     in_points = Affine2D().translate(0, -0.33 * font.get_size()).scale(1 / 72) + axes.figure.dpi_scale_trans
-    places = {"offsets": [(each.x, each.row) for each in words], "offset_transform": axes.transData}
+    places: dict[str, Any] = {
+        "offsets": [(each.x, each.row) for each in words],
+        "offset_transform": axes.transData,
+    }
     axes.add_collection(PathCollection(paths, transform=in_points, **places, color=style.ink(), lw=0), False)
 
 
