@@ -2,5 +2,9 @@
 seed: 0  # draws the noise
 missed_limits: [1, 2, 3, 4, 5, 6]  # the limits to sweep, in missed peaks in a row
 coefficient: 0.6  # the threshold, as a share of the R amplitude
-muscle_noise: 0.02  # steady noise, as band-passed RMS in R waves
+table1: all  # or short: the invalid intervals that Table 1 of the paper acts on
+guard: false  # also drop a window whose repair leaves an interval far out of range
+band_hz: [7.0, 35.0]  # the band-pass
+# muscle_noise: 0.08  # steady noise, as band-passed RMS in R waves
+# records: [chest.edf, more-recordings]  # your own files or folders
 # recipe: {bursts: {call: {per_s: 0.1}}}  # changes to the noise; docs/methods/sinabro.md has the keys

@@ -5,14 +5,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ecgbench.arrays import band_pass
 from ecgbench.errors import InputError
-from ecgbench.papers.kwon2016 import accuracy, claims, filling, method, sweeps, usage
-from ecgbench.papers.kwon2016 import panels as kwon_explore
-from ecgbench.papers.kwon2016.cohort import RECORDS, USE_CASES, Cohort
-from ecgbench.papers.kwon2016.method import Settings
+from ecgbench.papers import kwon2016
+from ecgbench.papers.kwon2016 import accuracy, claims, filling, find_peaks, released, sweeps, usage
+from ecgbench.papers.kwon2016.cohort import RECORDS, Cohort
 from ecgbench.papers.kwon2016.noise import RECIPE, noise_recipe
 from ecgbench.qrs import sinabro
-from ecgbench.workbench.style import subplots
+from ecgbench.scoring.rates import gross_percent, percent
 
 COHORT = Cohort(RECORDS[:2], RECIPE, simulated=True)
 PERSON = COHORT.records[0]
@@ -82,7 +82,7 @@ def test_a_bad_cohort_is_refused():
 
 
 def test_without_noise_the_method_finds_the_true_hrv():
-    results = accuracy.evaluate(quiet_cohort(), Settings(muscle_noise=0, range_sds=5))
+    results = accuracy.evaluate(find_peaks, quiet_cohort(), muscle_noise=0, range_sds=5)
     assert results.tallies["dropped"].sum() == 0
     assert sweeps.estimate(results.tallies, "error").value < 1
     assert accuracy.correlation_table(results.correlations).at["average", "correlation"] > 0.99
@@ -90,7 +90,7 @@ def test_without_noise_the_method_finds_the_true_hrv():
 
 
 def test_a_laxer_limit_drops_less_and_errs_more():
-    tallies = sweeps.sweep(COHORT, Settings(), {"missed_limit": [0, 1, 3, 6]})
+    tallies = sweeps.sweep(find_peaks, COHORT, missed_limit=[0, 1, 3, 6])
     table = sweeps.summarise(tallies, "missed_limit")
     assert (table["drop_pct"].diff().dropna() < 0).all()
     assert table.at[6, "error_pct"] > 2 * table.at[0, "error_pct"]
@@ -100,34 +100,107 @@ def test_a_laxer_limit_drops_less_and_errs_more():
 
 
 def test_a_threshold_above_every_beat_drops_everything():
-    tallies = sweeps.sweep(COHORT, Settings(), {"coefficient": [50.0]})
+    tallies = sweeps.sweep(find_peaks, COHORT, coefficient=[50.0])
     assert sweeps.estimate(tallies, "drop").value == 100
     assert all(np.isnan(found.value) for found in claims.figure6(tallies).values())
 
 
-def test_a_sweep_repeats_no_step_that_its_parameters_leave_alone(monkeypatch):
-    cohort, calls = Cohort(RECORDS[:1], RECIPE, seed=1, simulated=True), []
-    method.r_amplitudes(cohort)
-    for name in ("preprocess", "low_amplitude_filter"):
-        step = getattr(sinabro, name)
-        monkeypatch.setattr(sinabro, name, lambda *args, n=name, f=step: calls.append(n) or f(*args))
-    sweeps.sweep(
-        cohort, Settings(), {"missed_limit": [1, 2, 3], "range_sds": [2, 3], "coefficient": [0.5, 0.6]}
-    )
-    assert calls.count("preprocess") == len(USE_CASES)
-    assert calls.count("low_amplitude_filter") == 2 * len(USE_CASES)
+def test_a_sweep_finds_the_peaks_once_for_all_the_later_settings():
+    calls = []
+
+    def counted(*signals, coefficient):
+        calls.append(coefficient)
+        return find_peaks(*signals, coefficient)
+
+    table = sweeps.sweep(counted, COHORT, missed_limit=[1, 3], range_sds=[2, 3], coefficient=[0.5, 0.6])
+    assert len(calls) == 2 * 10 and len(table) == 8 * 10
+    alone = sweeps.sweep(find_peaks, COHORT, missed_limit=1, range_sds=3, coefficient=0.6)
+    among = table.query("missed_limit == 1 and range_sds == 3 and coefficient == 0.6")
+    pd.testing.assert_frame_equal(among[alone.columns].reset_index(drop=True), alone)
+
+
+@pytest.mark.parametrize("jobs", ["1", "2"])
+def test_a_replaced_step_reaches_the_sweep_and_the_released_one(monkeypatch, jobs):
+    def both():
+        old = released.sweep(COHORT, released.Settings(), {"coefficient": [0.6]})
+        return [each["dropped"].sum() for each in (sweeps.sweep(find_peaks, COHORT), old)]
+
+    monkeypatch.setenv("ECGBENCH_JOBS", jobs)
+    before, preprocess = both(), sinabro.preprocess
+    monkeypatch.setattr(sinabro, "preprocess", lambda signal, fs, *_: band_pass(signal, fs, 1, 100))
+    after = both()
+    monkeypatch.setattr(sinabro, "preprocess", preprocess)
+    assert before[0] == before[1] != after[0] == after[1]
+    assert after[0] == sweeps.sweep(find_peaks, COHORT, band_hz=[[1, 100]])["dropped"].sum()
+    assert both() == before
+
+
+def test_a_replaced_step_leaves_the_data_alone(monkeypatch):
+    expected = Cohort(RECORDS[:1], simulated=True, seed=7).take("simulated/35", "call").mix(0.1)
+    for step in ("preprocess", "calibrate", "find_sections"):
+        monkeypatch.setattr(sinabro, step, None)
+    unseen = Cohort(RECORDS[:1], simulated=True, seed=7, muscle_noise=0.1)
+    assert np.array_equal(unseen.take("simulated/35", "call").mix(0.1), expected)
+
+
+@pytest.mark.parametrize(
+    ("method", "words"),
+    [
+        (lambda ecg, still, fs: None, "returned None; .* sample indices"),
+        (lambda ecg, still, fs: ecg > 0, "returned bool values"),
+        (lambda ecg, still, fs: (ecg[:3], ecg[:2]), "several things"),
+        (lambda ecg, still, fs: [5, len(ecg)], "returned 30000"),
+        (lambda ecg, still, fs: [np.nan], "returned nan"),
+        (lambda ecg, still, fs: find_peaks(ecg, still, fs) / fs, "seems to return seconds"),
+        (lambda ecg, still, fs: {}["R"], "failed on simulated/0, call: KeyError"),
+    ],
+)
+def test_a_method_that_gives_nonsense_is_named(method, words):
+    with pytest.raises(InputError, match=words):
+        sweeps.sweep(method, COHORT)
+
+
+def test_a_bad_repair_or_setting_is_named():
+    with pytest.raises(InputError, match="must return three things"):
+        sweeps.sweep(find_peaks, COHORT, lambda peaks_s, *_: peaks_s)
+    with pytest.raises(InputError, match="coeficient is no argument of find_peaks"):
+        sweeps.sweep(find_peaks, COHORT, coeficient=[0.5])
+
+
+def test_the_step_figures_show_what_the_method_did():
+    def wide(ecg, still, fs):
+        return find_peaks(ecg, still, fs, 0.5, (2, 60), 0.3)
+
+    found, ecg = kwon2016.trace(wide, COHORT, PERSON, "call"), COHORT.take(PERSON, "call").mix(0.02)
+    assert np.array_equal(found.steps.filtered, band_pass(ecg, 250, 2, 60))
+    assert (found.steps.coefficient, found.steps.smoothing_s) == (0.5, 0.3)
+    assert found.steps.narrow.sum() == len(found.peaks_s)
+    other = kwon2016.trace(kwon2016.find_our_peaks, COHORT, PERSON, "call")
+    assert "threshold" not in [line.get_label() for line in kwon2016.plot_figure3(other).axes[0].lines]
 
 
 def test_each_calibration_averages_over_the_rest():
-    table = method.r_amplitudes(COHORT)
+    table = kwon2016.r_amplitudes(COHORT)
     means = table.to_numpy().mean(), table["call"].mean(), table.loc[PERSON].mean(), table.at[PERSON, "call"]
-    for name, mean in zip(method.CALIBRATIONS, means, strict=True):
-        steps = method.threshold(COHORT, PERSON, "call", Settings(calibration=name))
-        assert steps.calibration.amplitude == pytest.approx(mean)
+    for name, mean in zip(kwon2016.CALIBRATIONS, means, strict=True):
+        found = kwon2016.trace(find_peaks, COHORT, PERSON, "call", calibration=name)
+        assert found.steps.calibration.amplitude == pytest.approx(mean)
+
+
+def test_the_intervals_are_the_plain_bootstraps():
+    part, whole = np.random.default_rng(0).integers(1, 99, (2, 14))
+    assert sweeps.over_people(np.c_[part, whole], percent) == pytest.approx(gross_percent(part, whole))
+
+
+def test_table_3_averages_the_significant_correlations():
+    found = accuracy.evaluate(find_peaks, COHORT).correlations
+    table, significant = accuracy.correlation_table(found), found[found["p"] < 0.01].groupby("measure")["r"]
+    for column, expected in (("correlation", significant.mean()), ("sd", significant.std())):
+        assert table[column].to_dict() == pytest.approx({**expected, "average": expected.mean()})
 
 
 def test_dropped_beats_count_against_sensitivity_over_all_beats():
-    found = method.trace(COHORT, PERSON, "call", Settings())
+    found = kwon2016.trace(find_peaks, COHORT, PERSON, "call")
     true_s = found.take.reference.times_s
     early, late = np.sum(true_s <= 60), np.sum(true_s > 60)
     # One beat is missed and one is false in the kept first minute; two more are missed after it.
@@ -166,28 +239,8 @@ def test_rounding_decides_no_tie(seed):
     tallies = pd.DataFrame({"record": "A", "sinus": 100, "sinus_error": nudged([5, 2, 2, 2])})
     tallies = tallies.assign(windows=100, dropped=0, measured=100, measured_error=1)
     assert sweeps.least_error_at(tallies.assign(fs=[1, 2, 3, 4]), "fs").value == 2
-    ranks = claims.figure5(tallies.assign(calibration=method.CALIBRATIONS))
-    assert ranks["Figure 5", "rank of 'both' by HRV error (1 is best)"] == 2
-
-
-@pytest.mark.parametrize(
-    ("view", "controls"),
-    [
-        (kwon_explore.explore_threshold, {"calibration": "both", "muscle_noise": 0.02}),
-        (kwon_explore.explore_limit, {"missed_limit": 3, "range_sds": 1.96}),
-        (kwon_explore.explore_method, {"detector": "sinabro", "smoothing_s": 0.4, "width_factor": 1.05}),
-    ],
-)
-def test_a_panel_scores_as_the_sweep_does(view, controls):
-    where = {"record": PERSON, "use_case": "low_interaction_game"}
-    tallies = sweeps.sweep(COHORT, Settings(), {"coefficient": [0.8]})
-    row = sweeps.rates(tallies, list(where)).loc[tuple(where.values())]
-    axes = dict(zip("ABC", subplots(3)[1], strict=True))
-    score = view(COHORT, Settings(), axes, start_s=280, coefficient=0.8, **where, **controls)
-    assert [score["drop rate (%)"], score["HRV error (%)"]] == pytest.approx(
-        [row["drop_pct"], row["error_pct"]]
-    )
-    assert axes["A"].get_xlim()[1] == COHORT.use_case_s
+    ranks = claims.figure5(tallies.assign(calibration=kwon2016.CALIBRATIONS))
+    assert ranks["Figure 5", "rank of 'both' by HRV error (1 is best)"].value == 2
 
 
 @pytest.mark.parametrize(("separator", "encoding"), [(",", "utf-8-sig"), (";", "cp1252"), ("\t", "utf-16")])
@@ -212,10 +265,10 @@ def test_opportunities_are_counted_by_duration_and_day(tmp_path, separator, enco
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("", "cannot read"),
-        ("person,start,use_case\n", "no column 'end'"),
+        ("", "no column person"),
+        ("person,start,use_case\n", "no column end"),
         ("person,start,end,use_case\n", "no episodes"),
-        ("person,start,end,use_case\nA,noon,2016-03-11 09:00,call\n", "episode 1"),
+        ("person,start,end,use_case\nA,noon,2016-03-11 09:00,call\n", "line 2: start is 'noon'"),
         ("person,start,end,use_case\nA,2016-03-11 09:01,2016-03-11 09:00,call\n", "end after the start"),
         ("person,start,end,use_case\nA,2016-03-11 09:00,2016-03-11 09:01,typng\n", "nearest is 'typing'"),
     ],
@@ -229,6 +282,6 @@ def test_a_bad_usage_log_is_refused(tmp_path, text, words):
 @pytest.mark.needs("mitdb", "svdb", "nstdb")
 def test_steady_noise_punishes_a_low_threshold_on_real_data():
     cohort = Cohort(["mitdb/115", "svdb/807"], RECIPE)
-    tallies = sweeps.sweep(cohort, Settings(), {"muscle_noise": [0.02, 0.1], "coefficient": [0.3, 0.6]})
+    tallies = sweeps.sweep(find_peaks, cohort, muscle_noise=[0.02, 0.1], coefficient=[0.3, 0.6])
     drop = sweeps.rates(tallies, ["muscle_noise", "coefficient"])["drop_pct"]
     assert drop[0.1, 0.3] - drop[0.1, 0.6] > 30 > drop[0.02, 0.3] - drop[0.02, 0.6]

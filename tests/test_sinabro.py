@@ -6,8 +6,9 @@ from scipy.interpolate import PchipInterpolator
 
 from ecgbench.arrays import runs
 from ecgbench.data.simulator import simulate
+from ecgbench.errors import InputError
 from ecgbench.hrv import repair
-from ecgbench.papers.kwon2016.method import screen_peaks
+from ecgbench.papers.kwon2016.screen import screen_peaks
 from ecgbench.qrs import sinabro
 from ecgbench.scoring.ec57 import score_beats
 
@@ -40,6 +41,43 @@ def test_linear_filling_restores_a_ramp_with_several_gaps():
     truth = times(np.linspace(720, 880, 40))
     beats = repair.split_intervals(np.delete(truth, [5, 6, 20, 30, 31, 32]), VALID, "linear")
     assert beats.times_s == pytest.approx(truth)
+
+
+def test_on_short_intervals_only_the_rule_spares_a_beat_between_two_gaps():
+    peaks_s = times([800, 1600, 1600, 800, 300, 500, 800])
+    assert np.flatnonzero(~repair.correction_rule(peaks_s, VALID)).tolist() == [2, 5]
+    assert np.flatnonzero(~repair.correction_rule(peaks_s, VALID, "short")).tolist() == [5]
+    with pytest.raises(InputError, match="nearest is 'short'"):
+        repair.correction_rule(peaks_s, VALID, "shorts")
+
+
+@given(st.lists(st.sampled_from([603, 631, 801, 977, 991]), max_size=30))
+def test_the_guard_marks_the_windows_that_hold_a_stray_interval(rr_ms):
+    beats_s, ends_s = times(rr_ms), np.arange(5, 30) + 0.0005
+    stray = [beats_s[k : k + 2] for k, each in enumerate(rr_ms) if not 620 <= each <= 980]
+    expected = [any(end_s - 5 <= start and stop <= end_s for start, stop in stray) for end_s in ends_s]
+    beats = repair.Repaired(beats_s, np.zeros(len(beats_s), int))
+    assert repair.interval_guard(beats, VALID, ends_s, 5).tolist() == expected
+
+
+def test_the_band_is_the_one_asked_for():
+    tone = np.sin(2 * np.pi * 3 * np.arange(2500) / 250)
+    assert sinabro.preprocess(tone, 250).std() < 0.05 * tone.std()
+    assert sinabro.preprocess(tone, 250, [1, 100]).std() == pytest.approx(tone.std(), rel=0.05)
+    for band_hz in ([35, 7], [7], [0, 35], [120, 124]):
+        with pytest.raises(InputError, match="band_hz"):
+            sinabro.preprocess(tone, 250, band_hz)
+
+
+def test_filtering_once_changes_no_result():
+    signal = simulate(10, 250).signal
+    calls = [(signal, 250), (signal, 250, (1, 40)), (signal, 360), (-signal, 250), (signal, 250)]
+    expected = [sinabro.preprocess(*each) for each in calls]
+    with sinabro.filtering_once():
+        for each, filtered in zip(calls, expected, strict=True):
+            found = sinabro.preprocess(*each)
+            assert np.array_equal(found, filtered)
+            found[:] = 0
 
 
 def test_a_slightly_long_interval_gets_no_beat():

@@ -9,6 +9,8 @@ from ecgbench.arrays import Bools, Floats, Ints, first_best
 from ecgbench.errors import InputError, unknown
 
 FILLINGS = ("pchip", "linear")
+TABLE1_READINGS = ("all", "short")  # the invalid intervals that the rule acts on
+GUARD_MARGIN = 0.1  # of the usual interval
 RANGE_SDS = 1.96  # the paper's: 95% of normally distributed intervals
 MAD_TO_SD = 1.4826  # of a normal distribution
 _LEAST_SPREAD = 0.025  # of the median: the MAD of whole-sample intervals can be 0
@@ -59,19 +61,24 @@ def valid_range(rr_ms: Floats, sds: float = RANGE_SDS, *, robust: bool = False) 
     return ValidRange(float(centre - sds * spread), float(centre + sds * spread))
 
 
-def correction_rule(times_s: Floats, valid: ValidRange) -> Bools:
+def correction_rule(times_s: Floats, valid: ValidRange, table1: str = "all") -> Bools:
     """The peaks that the paper's Table 1 keeps. Its six rows come to: those beside a valid interval.
 
     Parameters
     ----------
     times_s : the times of the peaks, in seconds.
     valid : from `valid_range`.
+    table1 : the intervals that count as invalid. The paper's text has 'all' that lie outside the range,
+        and the table's caption only the 'short' ones.
 
     Returns
     -------
     A flag a peak: True to keep it.
     """
-    keep, good = np.zeros(len(times_s), dtype=bool), valid.holds(1000 * np.diff(times_s))
+    if table1 not in TABLE1_READINGS:
+        raise unknown("reading of Table 1", table1, TABLE1_READINGS)
+    rr_ms, keep = 1000 * np.diff(times_s), np.zeros(len(times_s), dtype=bool)
+    good = valid.holds(rr_ms) if table1 == "all" else rr_ms >= valid.low_ms
     keep[:-1] |= good
     keep[1:] |= good
     return keep
@@ -136,6 +143,28 @@ def missed_in_a_row(beats: Repaired, valid: ValidRange, ends_s: Floats, window_s
     inside = np.maximum.reduceat(np.append(by_interval, 0), np.column_stack([first, stop]).ravel())[::2]
     silent_s = np.maximum(times_s[0] - starts_s, ends_s - times_s[-1])
     return np.where(stop > first, np.maximum(inside, 1000 * silent_s // valid.middle_ms), np.inf)
+
+
+def interval_guard(
+    beats: Repaired, valid: ValidRange, ends_s: Floats, window_s: float, margin: float = GUARD_MARGIN
+) -> Bools:
+    """The windows in which an interval still lies well outside the range after the repair. Not in the paper.
+
+    Parameters
+    ----------
+    beats : from `split_intervals`.
+    valid : from `valid_range`.
+    ends_s, window_s : the windows' ends and their length, in seconds.
+    margin : how far outside the range an interval may lie, as a share of the usual interval.
+
+    Returns
+    -------
+    A flag a window: True to drop it.
+    """
+    times_s, slack_ms = beats.times_s, margin * valid.middle_ms
+    stray = ~ValidRange(valid.low_ms - slack_ms, valid.high_ms + slack_ms).holds(1000 * np.diff(times_s))
+    begun_before = np.searchsorted(times_s[:-1][stray], ends_s - window_s)
+    return np.searchsorted(times_s[1:][stray], ends_s, "right") > begun_before
 
 
 def _neighbours(rr_ms: Floats, long: Ints, valid: ValidRange) -> Floats:

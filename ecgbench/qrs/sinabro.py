@@ -3,6 +3,9 @@
 The correction of the peaks that these steps find is in `ecgbench.hrv.repair`.
 """
 
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,15 +13,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgbench.arrays import TIE, Bools, Floats, Ints, band_pass, bridge_gaps, first_best
-from ecgbench.hrv.repair import correction_rule, split_intervals, valid_range
+from ecgbench.errors import InputError
+from ecgbench.hrv import repair
 
 BAND_HZ = (7.0, 35.0)
 COEFFICIENT, WIDTH_FACTOR, MISSED_LIMIT = 0.6, 1.05, 3  # the paper's, as is the band
-SMOOTHING_S = 0.4  # the paper gives none
+SMOOTHING_S = 0.4  # the paper gives none; chosen on the composite cohort of `papers.kwon2016`
+_HIGHEST_EDGE = 0.45  # of the sampling rate, as in `band_pass`
 _BLOCK_S, _REFRACTORY_S = 2.0, 0.15  # a block holds a beat; two peaks closer than this are one
 _ARTIFACT_HEIGHT, _ARTIFACT_WIDTH = 1.5, 2  # times the median R wave's; calibration leaves larger peaks out
 _SESSION_S, _MARGIN_S = 300, 10  # `detect` calibrates anew on each session, and reads a margin around it
 _ROUNDING = 1e-9  # of the signal's size: what filtering leaves of a flat line
+_FILTERED: ContextVar[dict[Hashable, Floats] | None] = ContextVar("filtered", default=None)
 
 
 class Calibration(NamedTuple):
@@ -38,19 +44,40 @@ class Sections(NamedTuple):
     peak: Ints
 
 
-def preprocess(signal: ArrayLike, fs: float) -> Floats:
-    """The 7–35 Hz band, with zero phase.
+def preprocess(signal: ArrayLike, fs: float, band_hz: Sequence[float] = BAND_HZ) -> Floats:
+    """The band-pass, with zero phase.
 
     Parameters
     ----------
     signal : one lead, in any unit. Missing samples (NaN) are bridged.
     fs : the sampling rate in Hz.
+    band_hz : the lower and the upper edge. The upper one is held under half the sampling rate.
 
     Returns
     -------
     The filtered signal, in the same unit.
     """
-    return band_pass(bridge_gaps(signal), fs, *BAND_HZ)
+    if np.shape(band_hz) != (2,) or not 0 < band_hz[0] < min(band_hz[1], _HIGHEST_EDGE * fs):
+        raise InputError(
+            f"band_hz is {band_hz}; give [low, high] in Hz, with low above 0, under high, "
+            f"and under {_HIGHEST_EDGE * fs:g} at this sampling rate"
+        )
+    samples, (low_hz, high_hz) = bridge_gaps(signal), band_hz
+    if (done := _FILTERED.get()) is None:
+        return band_pass(samples, fs, low_hz, high_hz)
+    if (key := (samples.tobytes(), samples.shape, fs, low_hz, high_hz)) not in done:
+        done[key] = band_pass(samples, fs, low_hz, high_hz)
+    return done[key].copy()
+
+
+@contextmanager
+def filtering_once() -> Iterator[None]:
+    """Within this block `preprocess` filters the same samples only once, which spares a sweep much time."""
+    token = _FILTERED.set({})
+    try:
+        yield
+    finally:
+        _FILTERED.reset(token)
 
 
 def calibrate(filtered: Floats, fs: float, coefficient: float = COEFFICIENT) -> Calibration:
@@ -70,10 +97,10 @@ def calibrate(filtered: Floats, fs: float, coefficient: float = COEFFICIENT) -> 
     up, down = (np.median(np.maximum.reduceat(sign * filtered, starts)) for sign in (1, -1))
     polarity, median_height = (1, up) if first_best([up, down]) == 0 else (-1, down)
     upright = polarity * filtered
-    peaks = find_sections(upright * (upright > median_height / 2), fs, _REFRACTORY_S).peak
+    peaks = _sections(upright * (upright > median_height / 2), _taps(fs, _REFRACTORY_S)).peak
     heights = upright[peaks][upright[peaks] < _ARTIFACT_HEIGHT * median_height]
     amplitude = float(heights.mean() if len(heights) else median_height)
-    waves = find_sections(upright * (upright > coefficient * amplitude), fs, _REFRACTORY_S)
+    waves = _sections(upright * (upright > coefficient * amplitude), _taps(fs, _REFRACTORY_S))
     widths_s = (waves.stop - waves.start - _taps(fs, _REFRACTORY_S) + 1) / fs
     widths_s = widths_s[widths_s <= _ARTIFACT_WIDTH * np.median(widths_s)] if len(widths_s) else np.zeros(1)
     rr_s = np.median(np.diff(peaks)) / fs if len(peaks) > 1 else np.inf
@@ -118,7 +145,11 @@ def find_sections(candidates: Floats, fs: float, smoothing_s: float = SMOOTHING_
     -------
     `Sections`: the `start`, `stop` and `peak` of each, as sample indices.
     """
-    above, taps = np.flatnonzero(candidates > 0), _taps(fs, smoothing_s)
+    return _sections(candidates, _taps(fs, smoothing_s))
+
+
+def _sections(candidates: Floats, taps: int) -> Sections:
+    above = np.flatnonzero(candidates > 0)
     if not len(above):
         return Sections(above, above, above)
     opens = np.diff(above, prepend=above[0] - taps - 1) > taps
@@ -203,8 +234,8 @@ def _detect_session(signal: Floats, fs: float) -> Ints:
     if len(peaks) < 2:
         return peaks.astype(np.int64)
     times_s = peaks / fs
-    valid = valid_range(1000 * np.diff(times_s), robust=True)
-    repaired = split_intervals(times_s[correction_rule(times_s, valid)], valid)
+    valid = repair.valid_range(1000 * np.diff(times_s), robust=True)
+    repaired = repair.split_intervals(times_s[repair.correction_rule(times_s, valid)], valid)
     beats = np.unique(np.rint(repaired.times_s[repaired.run <= MISSED_LIMIT] * fs).astype(np.int64))
     return beats[live[beats]]
 

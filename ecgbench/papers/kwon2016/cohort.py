@@ -3,20 +3,21 @@
 import copy
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ecgbench.arrays import Bools, Floats, bridge_gaps, resample
 from ecgbench.data.recording import Annotations
 from ecgbench.data.sets import load_record
 from ecgbench.data.simulator import simulate
 from ecgbench.errors import InputError, unknown
-from ecgbench.papers.kwon2016.noise import FS, RECIPE, Noise, check_bursts
+from ecgbench.papers.kwon2016.noise import FS, MUSCLE_NOISE, RECIPE, Noise, check_bursts, qrs_band
 from ecgbench.qrs.refine import beat_times
-from ecgbench.qrs.sinabro import calibrate, preprocess
+from ecgbench.qrs.sinabro import calibrate
 
 # In sinus rhythm, and as many as the paper had people.
 RECORDS = (
@@ -32,6 +33,7 @@ USE_CASES = {  # and the posture of each
     "high_interaction_game": "landscape",
 }
 HOLDS = {f"hold_{posture}": posture for posture in POSTURES}  # the calibrations, which come first
+CALIBRATIONS = ("unified", "by_case", "personal", "both")
 HOLD_S, USE_CASE_S, PEOPLE = 30, 300, 14
 _STAND_INS, _STAND_IN_USE_CASE_S = 5, 120
 _VISIBLE_R, _VISIBLE_S = 0.75, 0.1  # noise this high and this near hides a beat
@@ -46,28 +48,30 @@ class Take:
     muscle: Floats
     r_height: float
     reference: Annotations
+    fs: float = FS
+    gaps_s: Floats = field(default_factory=lambda: np.empty((0, 2)))  # where the true beats are unknown
 
     @property
     def duration_s(self) -> float:
-        return len(self.clean) / FS
+        return len(self.clean) / self.fs
 
-    def mix(self, muscle_noise: float, fs: float = FS) -> Floats:
+    def mix(self, muscle_noise: float, fs: float | None = None) -> Floats:
         """What the phone case records.
 
         Parameters
         ----------
         muscle_noise : steady noise, as band-passed RMS in R waves.
-        fs : the sampling rate in Hz.
+        fs : another sampling rate, in Hz.
 
         Returns
         -------
         The ECG with its noise, in mV.
         """
-        return resample(self.clean + self.motion + muscle_noise * self.muscle, FS, fs)
+        return resample(self.clean + self.motion + muscle_noise * self.muscle, self.fs, fs or self.fs)
 
     def visible(self, muscle_noise: float) -> Bools:
         """Stands in for the paper's experts: the beats with no noise of 0.75 R within 100 ms."""
-        loud = np.abs(preprocess(self.motion + muscle_noise * self.muscle, FS)) >= _VISIBLE_R * self.r_height
+        loud = np.abs(qrs_band(self.motion + muscle_noise * self.muscle)) >= _VISIBLE_R * self.r_height
         loud_s, beats_s = np.flatnonzero(loud) / FS, self.reference.times_s
         return np.searchsorted(loud_s, beats_s - _VISIBLE_S) == np.searchsorted(loud_s, beats_s + _VISIBLE_S)
 
@@ -81,7 +85,11 @@ class Cohort:
     recipe : a whole noise recipe, from `noise_recipe`.
     seed : draws the noise.
     simulated : let up to five simulated people, with two-minute use cases, stand in for `records`.
+    muscle_noise : steady noise in the use cases, as band-passed RMS in R waves.
+    calibration : whose R amplitude the holding still has; one of `CALIBRATIONS`.
     """
+
+    is_own, measures = False, "HRV"
 
     def __init__(
         self,
@@ -90,6 +98,8 @@ class Cohort:
         seed: int = 0,
         *,
         simulated: bool = False,
+        muscle_noise: float = MUSCLE_NOISE,
+        calibration: str = "both",
     ) -> None:
         records = RECORDS if records is None else records
         if not records or len(set(records)) < len(records):
@@ -99,6 +109,7 @@ class Cohort:
         self.records = stand_ins if simulated else list(records)
         self.recipe, self.seed, self.simulated = copy.deepcopy(recipe), seed, simulated
         self.use_case_s = _STAND_IN_USE_CASE_S if simulated else USE_CASE_S
+        self.muscle_noise, self.calibration = muscle_noise, calibration
 
     def __eq__(self, other: object) -> bool:
         """By value, so that a worker's caches outlive the copy that came with one task."""
@@ -123,17 +134,45 @@ class Cohort:
             raise unknown("record", record, self.records)
         return _take(self, record, use_case)
 
-    def normal_rr_ms(self, record: str) -> Floats:
-        """A person's normal-to-normal reference intervals, over all the use cases.
+    def use_cases(self, record: str) -> list[str]:
+        """The names of a person's takes."""
+        return list(USE_CASES)
 
-        Parameters
-        ----------
-        record : one of `records`.
+    def locate(self, record: str, use_case: str, start_s: float) -> tuple[str, float]:
+        """The take to show, and the second in it from which to show it."""
+        return use_case, start_s
 
-        Returns
-        -------
-        The intervals in ms.
+    def duration_s(self, record: str) -> float:
+        """How far `locate` reaches."""
+        return self.use_case_s
+
+    def redrawn(self, seed: int) -> "Cohort":
+        """The same people under another draw of the noise."""
+        same: dict[str, Any] = {"muscle_noise": self.muscle_noise, "calibration": self.calibration}
+        other = Cohort(self.records, self.recipe, seed, simulated=self.simulated, **same)
+        other.records = self.records  # a seed also picks the simulated people
+        return other
+
+    def ecg(self, record: str, use_case: str, muscle_noise: float, fs: float) -> Floats:
+        """What the phone case records, in mV."""
+        return self.take(record, use_case).mix(muscle_noise, fs)
+
+    def holding_still(self, record: str, use_case: str, calibration: str, fs: float) -> Floats:
+        """The 30 s of calibration in this use case's posture, in mV.
+
+        They are scaled to the R amplitude averaged over whatever `calibration` does not tell apart. So any
+        method that sets its threshold from them gets a unified, a personal or a case-sensitive one.
         """
+        if calibration not in CALIBRATIONS:
+            raise unknown("calibration", calibration, CALIBRATIONS)
+        posture = posture_of(use_case)
+        people = [record] if calibration in ("personal", "both") else self.records
+        postures = [posture] if calibration in ("by_case", "both") else POSTURES
+        wanted = np.mean([_amplitude(self, who, how) for who in people for how in postures])
+        return self.take(record, f"hold_{posture}").mix(0, fs) * (wanted / _amplitude(self, record, posture))
+
+    def normal_rr_ms(self, record: str, use_case: str = "") -> Floats:
+        """A person's normal-to-normal reference intervals in ms. They are those of all the use cases."""
         beats = _source(record, self.use_case_s)[1]
         normal = (beats.classes == "N") & (beats.times_s > len(HOLDS) * HOLD_S)
         return 1000 * np.diff(beats.times_s)[normal[:-1] & normal[1:]]
@@ -145,7 +184,9 @@ class Cohort:
 
     @cached_property
     def _recipe_text(self) -> str:
-        return repr((self.records, self.recipe, self.seed, self.simulated))
+        return repr(
+            (self.records, self.recipe, self.seed, self.simulated, self.muscle_noise, self.calibration)
+        )
 
     @cached_property
     def _ranks(self) -> list[int]:
@@ -168,12 +209,37 @@ def posture_of(use_case: str) -> str:
     return (USE_CASES | HOLDS)[use_case]
 
 
-@lru_cache(maxsize=8)
+def r_amplitudes(cohort: Cohort) -> pd.DataFrame:
+    """The band-passed R amplitudes while holding still.
+
+    Parameters
+    ----------
+    cohort : a `Cohort`.
+
+    Returns
+    -------
+    A table in mV, with a row a person and a column a posture.
+    """
+    amplitudes = {how: [_amplitude(cohort, who, how) for who in cohort.records] for how in POSTURES}
+    return pd.DataFrame(amplitudes, index=pd.Index(cohort.records, name="record"))
+
+
+def r_height(signal: Floats, fs: float = FS) -> float:
+    """R, the unit of the noise: the band-passed R amplitude of a mostly clean signal."""
+    return calibrate(qrs_band(signal, fs), fs).amplitude
+
+
+@lru_cache(maxsize=1024)
+def _amplitude(cohort: Cohort, record: str, posture: str) -> float:
+    return r_height(cohort.take(record, f"hold_{posture}").mix(0))
+
+
+@lru_cache(maxsize=16)
 def _take(cohort: Cohort, record: str, use_case: str) -> Take:
     recipe, posture = cohort.recipe, posture_of(use_case)
     spread = _rng(cohort.seed, record, posture).lognormal(0, recipe["gain_spread"])
     gain = recipe["gain"][posture] * spread
-    r_height = gain * calibrate(preprocess(_cut(cohort, record, f"hold_{posture}")[0], FS), FS).amplitude
+    height = gain * r_height(_cut(cohort, record, f"hold_{posture}")[0])
     clean, reference = _cut(cohort, record, use_case)
     noise = Noise(cohort.simulated, _rng(cohort.seed, record, use_case))
     muscle, motion = noise.muscle(len(clean)), recipe["wander_r"] * noise.wander(len(clean))
@@ -181,7 +247,7 @@ def _take(cohort: Cohort, record: str, use_case: str) -> Take:
         motion += noise.bursts(len(clean), recipe["bursts"][use_case])
     if cohort.is_worst(record, use_case):
         motion += noise.bursts(len(clean), recipe["extra_bursts"][use_case])
-    return Take(gain * clean, r_height * motion, r_height * muscle, r_height, reference)
+    return Take(gain * clean, height * motion, height * muscle, height, reference)
 
 
 def _cut(cohort: Cohort, record: str, use_case: str) -> tuple[Floats, Annotations]:

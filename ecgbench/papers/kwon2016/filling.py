@@ -9,16 +9,15 @@ import numpy as np
 import pandas as pd
 
 from ecgbench.arrays import Floats, Ints
+from ecgbench.hrv import repair
 from ecgbench.hrv.intervals import Intervals, beat_intervals
-from ecgbench.hrv.repair import FILLINGS, ValidRange, split_intervals, valid_range
 from ecgbench.papers.kwon2016.cohort import USE_CASES, Cohort
-from ecgbench.papers.kwon2016.method import WINDOW_S, window_ends_s
 from ecgbench.papers.kwon2016.sweeps import summarise
-from ecgbench.papers.kwon2016.windows import MEASURES, compare
+from ecgbench.papers.kwon2016.windows import MEASURES, WINDOW_S, compare, window_ends_s
 from ecgbench.parallel import parallel_map
 from ecgbench.scoring.rates import percent
 
-TREATMENTS = (*FILLINGS, "gap")
+TREATMENTS = (*repair.FILLINGS, "gap")
 GROUPS = {"all nine": list(MEASURES), "time domain": ["SDNN", "RMSSD", "mean HR"]}
 _SPACING_S = 1.5 * WINDOW_S  # so that no window holds two gaps
 
@@ -57,7 +56,7 @@ def deletion_errors(tallies: pd.DataFrame) -> pd.DataFrame:
     return table.assign(measured_pct=percent(windows, filled.to_numpy())).sort_index()
 
 
-def treat(times_s: Floats, first: Ints, deleted: int, treatment: str, valid: ValidRange) -> Intervals:
+def treat(times_s: Floats, first: Ints, deleted: int, treatment: str, valid: repair.ValidRange) -> Intervals:
     """Delete runs of beats, then fill the gaps or leave them as breaks.
 
     Parameters
@@ -75,20 +74,21 @@ def treat(times_s: Floats, first: Ints, deleted: int, treatment: str, valid: Val
     left_s = np.delete(times_s, (first[:, None] + np.arange(deleted)).ravel())
     if treatment == "gap":
         return beat_intervals(left_s, gaps_s=np.column_stack([times_s[first], times_s[first]]))
-    return beat_intervals(split_intervals(left_s, valid, treatment).times_s)
+    return beat_intervals(repair.split_intervals(left_s, valid, treatment).times_s)
 
 
 def _person(cohort: Cohort, run_lengths: list[int], record: str) -> list[dict[str, Any]]:
-    rows, valid = [], valid_range(cohort.normal_rr_ms(record))
+    rows, valid = [], repair.valid_range(cohort.normal_rr_ms(record))
     for use_case in USE_CASES:
         take = cohort.take(record, use_case)
         times_s, ends_s = take.reference.times_s, window_ends_s(take)[:, None]
         first = np.searchsorted(times_s, np.arange(WINDOW_S, take.duration_s - WINDOW_S, _SPACING_S))
         for deleted, treatment in itertools.product(run_lengths, TREATMENTS):
             whole = (times_s[first - 1] >= ends_s - WINDOW_S) & (times_s[first + deleted] <= ends_s)
-            comparison = compare(take, treat(times_s, first, deleted, treatment, valid))
+            scored = whole.sum(axis=1) > 0
+            comparison = compare(take, treat(times_s, first, deleted, treatment, valid), scored)
             for group, names in GROUPS.items():
-                tally = comparison.only(names).tally(whole.sum(axis=1) > 0)
+                tally = comparison.only(names).tally(scored)
                 rows.append(
                     {"deleted": deleted, "treatment": treatment, "measures": group, "record": record} | tally
                 )

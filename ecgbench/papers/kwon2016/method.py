@@ -1,78 +1,51 @@
-"""Sinabro's method on one recording of the cohort, with every step kept.
+"""Running a method on one take. A method is two plain functions, `find_peaks` and `repair_peaks`.
 
-Each step is cached on just the settings that affect it, so a sweep or a slider repeats nothing earlier.
+Those here are the paper's, for whichever half a notebook does not write out. Nothing that they compute is
+kept from one call to the next.
 """
 
-from dataclasses import dataclass
-from functools import lru_cache
+import inspect
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from ecgbench.arrays import Bools, Floats
-from ecgbench.errors import unknown
+from ecgbench.arrays import Bools, Floats, Ints
+from ecgbench.errors import InputError, unknown
 from ecgbench.hrv import repair
-from ecgbench.papers.kwon2016.cohort import POSTURES, Cohort, Take, posture_of
-from ecgbench.papers.kwon2016.noise import FS
+from ecgbench.papers.kwon2016.cohort import Take
+from ecgbench.papers.kwon2016.own import AnyCohort
+from ecgbench.papers.kwon2016.steps import Steps, seen, watching
+from ecgbench.papers.kwon2016.windows import WINDOW_S, window_ends_s
 from ecgbench.qrs import sinabro
 from ecgbench.qrs.refine import beat_times
-from ecgbench.qrs.table import detect_beats
 
-CALIBRATIONS = ("unified", "by_case", "personal", "both")
-WINDOW_S = 30
-# Our screen compares this much of each side of a peak with the median QRS.
-_QRS_HALF_WIDTH_S = 0.06
-_MOST_RESIDUAL = 0.5  # RMS of the difference, as a share of the median QRS's
-_RHYTHM_SDS = 2  # robust SDs of the successive differences, within which a peak is on time
-
-
-@dataclass(frozen=True)
-class Settings:
-    """One point of an experiment. The defaults are the paper's, where it gives one.
-
-    Parameters
-    ----------
-    coefficient : the threshold, as a share of the R amplitude.
-    missed_limit : a window with more missed peaks in a row is dropped.
-    calibration : whose R amplitude sets the threshold; one of `CALIBRATIONS`.
-    smoothing_s : the length of the moving average, in seconds.
-    width_factor : a section wider than this many smoothed R waves is noise.
-    range_sds : a valid interval lies within this many SD of the mean.
-    range_from : the 'reference' beats, or the detected 'peaks', which is all that a device has.
-    detector : 'sinabro', or another method of `detect_beats` in place of the threshold and the width test.
-    screened : drop the peaks that our `screen_peaks` rejects.
-    sub_sample : time the beats between samples.
-    fs : the sampling rate in Hz.
-    muscle_noise : steady noise, as band-passed RMS in R waves.
-    """
-
-    coefficient: float = sinabro.COEFFICIENT
-    missed_limit: int = sinabro.MISSED_LIMIT
-    calibration: str = "both"
-    smoothing_s: float = sinabro.SMOOTHING_S
-    width_factor: float = sinabro.WIDTH_FACTOR
-    range_sds: float = repair.RANGE_SDS
-    range_from: str = "reference"
-    detector: str = "sinabro"
-    screened: bool = False
-    sub_sample: bool = True
-    fs: float = FS
-    muscle_noise: float = 0.02
+Step = Callable[..., Any]
+Point = Mapping[str, Any]  # a value for some settings
+Span = tuple[float, float]
+# The settings that are the experiment's. Every other is an argument of one of the two functions.
+_OF_DATA = ("seed", "muscle_noise", "calibration", "fs")
+_CONDITIONS = (*_OF_DATA, "sub_sample", "range_from", "missed_limit")
+_FEWEST_TO_TELL = 10  # peaks, to tell seconds from samples
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """A recording and what became of it, from the peaks on.
+    """A take and what became of it.
 
-    Parameters
+    Attributes
     ----------
     take : the recording.
     peaks_s : the detected peaks, in seconds.
     valid : the valid RR range.
-    kept : which peaks the paper's Table 1 keeps.
-    beats : the beats after the interval split.
+    kept : which peaks the repair kept.
+    beats : the beats after the repair.
     ends_s : the ends of the windows, in seconds.
     missed : the longest run of missed peaks in each window.
+    steps : those before the peaks, where they were watched.
+    start_s, shown_s : the second from which figures show it, and for how long if not their usual stretch.
     """
 
     take: Take
@@ -82,196 +55,234 @@ class Trace:
     beats: repair.Repaired
     ends_s: Floats
     missed: Floats
+    steps: Steps | None = None
+    start_s: float = 0.0
+    shown_s: float | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Thresholding:
-    """The steps before the peaks.
-
-    Parameters
-    ----------
-    settings : the `Settings` of the method.
-    filtered : the band-passed ECG, in mV.
-    calibration : the R wave that sets the threshold.
-    candidates : what is left of `filtered` above the threshold.
-    sections : where the smoothed candidates are above zero.
-    narrow : which sections pass the width test.
-    """
-
-    settings: Settings
-    filtered: Floats
-    calibration: sinabro.Calibration
-    candidates: Floats
-    sections: sinabro.Sections
-    narrow: Bools
-
-
-def trace(cohort: Cohort, record: str, use_case: str, settings: Settings) -> Trace:
-    """Find, correct and repair the beats of one recording. The limit on missed peaks plays no part yet.
+def find_peaks(
+    ecg: Floats,
+    holding_still: Floats,
+    fs: float,
+    coefficient: float = sinabro.COEFFICIENT,
+    band_hz: Sequence[float] = sinabro.BAND_HZ,
+    smoothing_s: float = sinabro.SMOOTHING_S,
+    width_factor: float = sinabro.WIDTH_FACTOR,
+) -> Ints:
+    """The paper's detector: band-pass, threshold, smoothing and width test.
 
     Parameters
     ----------
-    cohort : a `Cohort`.
-    record, use_case : one of the cohort's `records`, and one of `USE_CASES`.
-    settings : the `Settings` of the method.
+    ecg, holding_still, fs : the recording, 30 s of calibration, and their sampling rate in Hz.
+    coefficient, band_hz, smoothing_s, width_factor : as in the steps of `ecgbench.qrs.sinabro`.
 
     Returns
     -------
-    A `Trace`: the peaks, the repaired beats, and the missed peaks of each window.
+    The peaks, as sample indices.
     """
-    take, peaks_s = cohort.take(record, use_case), _peaks_s(cohort, record, use_case, _for_peaks(settings))
-    if settings.screened:
-        peaks_s = peaks_s[screen_peaks(band_passed(cohort, record, use_case, settings), settings.fs, peaks_s)]
-    if settings.range_from == "peaks" and len(peaks_s) > 1:
-        valid = repair.valid_range(1000 * np.diff(peaks_s), settings.range_sds, robust=True)
-    else:
-        valid = _reference_range(cohort, record, settings.range_sds)
-    kept = repair.correction_rule(peaks_s, valid)
-    beats = repair.split_intervals(peaks_s[kept], valid)
-    ends_s = window_ends_s(take)
-    missed = repair.missed_in_a_row(beats, valid, ends_s, WINDOW_S)
-    return Trace(take, peaks_s, valid, kept, beats, ends_s, missed)
-
-
-def band_passed(cohort: Cohort, record: str, use_case: str, settings: Settings) -> Floats:
-    """The noisy recording after the 7–35 Hz filter.
-
-    Parameters
-    ----------
-    cohort : a `Cohort`.
-    record, use_case : one of the cohort's `records`, and one of `USE_CASES`.
-    settings : the `Settings` of the method.
-
-    Returns
-    -------
-    The signal in mV, at `settings.fs`.
-    """
-    return _filtered(cohort, record, use_case, settings.muscle_noise, settings.fs)
-
-
-def threshold(cohort: Cohort, record: str, use_case: str, settings: Settings) -> Thresholding:
-    """Band-pass, low-amplitude threshold, smoothing and width test.
-
-    Parameters
-    ----------
-    cohort : a `Cohort`.
-    record, use_case : one of the cohort's `records`, and one of `USE_CASES`.
-    settings : the `Settings` of the method.
-
-    Returns
-    -------
-    A `Thresholding`, with the result of each step.
-    """
-    fs, smoothing_s = settings.fs, settings.smoothing_s
-    filtered = band_passed(cohort, record, use_case, settings)
-    calibration = _calibration(cohort, record, posture_of(use_case), settings)
-    candidates = sinabro.low_amplitude_filter(filtered, calibration, settings.coefficient)
+    r_wave = sinabro.calibrate(sinabro.preprocess(holding_still, fs, band_hz), fs, coefficient)
+    candidates = sinabro.low_amplitude_filter(sinabro.preprocess(ecg, fs, band_hz), r_wave, coefficient)
     sections = sinabro.find_sections(candidates, fs, smoothing_s)
-    narrow = sinabro.width_test(sections, calibration, fs, smoothing_s, settings.width_factor)
-    return Thresholding(settings, filtered, calibration, candidates, sections, narrow)
+    return sections.peak[sinabro.width_test(sections, r_wave, fs, smoothing_s, width_factor)]
 
 
-def r_amplitudes(cohort: Cohort) -> pd.DataFrame:
-    """The band-passed R amplitudes that calibration measures.
-
-    Parameters
-    ----------
-    cohort : a `Cohort`.
-
-    Returns
-    -------
-    A table in mV, with a row a person and a column a posture.
-    """
-    amplitudes = {how: [_hold(cohort, who, how, FS)[1] for who in cohort.records] for how in POSTURES}
-    return pd.DataFrame(amplitudes, index=pd.Index(cohort.records, name="record"))
-
-
-def window_ends_s(take: Take) -> Floats:
-    """The ends of the 30 s windows, one every second.
+def repair_peaks(
+    peaks_s: Floats,
+    normal_rr_ms: Floats,
+    ends_s: Floats,
+    range_sds: float = repair.RANGE_SDS,
+    table1: str = "all",
+    guard: bool = False,
+) -> tuple[repair.ValidRange, repair.Repaired, Floats]:
+    """The paper's repair: the valid range, Table 1's rule and the interval split.
 
     Parameters
     ----------
-    take : from `Cohort.take`.
+    peaks_s : the detected peaks, in seconds.
+    normal_rr_ms : the person's normal intervals.
+    ends_s : the ends of the windows.
+    range_sds, table1 : as in the steps of `ecgbench.hrv.repair`.
+    guard : also drop the windows that `repair.interval_guard` marks.
 
     Returns
     -------
-    The times in seconds.
+    The valid range, the beats, and each window's longest run of missed peaks.
     """
-    return np.arange(WINDOW_S, take.duration_s + 0.5)
+    valid = repair.valid_range(normal_rr_ms, range_sds)
+    beats = repair.split_intervals(peaks_s[repair.correction_rule(peaks_s, valid, table1)], valid)
+    missed = repair.missed_in_a_row(beats, valid, ends_s, WINDOW_S)
+    if guard:
+        missed[repair.interval_guard(beats, valid, ends_s, WINDOW_S)] = np.inf
+    return valid, beats, missed
 
 
-def screen_peaks(filtered: Floats, fs: float, times_s: Floats) -> Bools:
-    """The peaks to trust for HRV: they look like the usual QRS, or fall where the rhythm predicts.
+class Method(NamedTuple):
+    """The two functions together."""
 
-    A mark that noise has moved by 30 ms still counts as a detection, but harms HRV more than a
-    missed beat does. `filtered` is the band-passed signal, in which most peaks must be clean.
+    find_peaks: Step
+    repair_peaks: Step
+
+    def arguments(self, points: Sequence[Point]) -> list[tuple[Point, Point]]:
+        """For each point, the settings that are arguments of each function."""
+        finding, repairing = (inspect.signature(each).parameters for each in self)
+        takes_any = any(each.kind is each.VAR_KEYWORD for each in finding.values())
+        names = {name for point in points for name in point} - set(_CONDITIONS)
+        for name in sorted(names - finding.keys() - repairing.keys()):
+            if not takes_any:
+                raise InputError(
+                    f"the setting {name} is no argument of {_name(self.find_peaks)} or of "
+                    f"{_name(self.repair_peaks)}, and not one of {', '.join(_CONDITIONS)}; "
+                    "check its spelling, or give the function an argument of that name"
+                )
+        of_repair = names & repairing.keys()
+        of_finder = (names & finding.keys()) | (names - of_repair)
+        return [(_only(point, of_finder), _only(point, of_repair)) for point in points]
+
+
+def trace(
+    find_peaks: Step,
+    cohort: AnyCohort,
+    record: str,
+    use_case: str,
+    start_s: float = 0,
+    repair_peaks: Step = repair_peaks,
+    **settings: Any,
+) -> Trace:
+    """Run a method on one take, and keep its steps for the figures.
+
+    Parameters
+    ----------
+    find_peaks, repair_peaks, cohort, settings : as for `sweep`, with one value for each setting.
+    record, use_case, start_s : what to show. On your own records, `start_s` alone picks the take.
+
+    Returns
+    -------
+    A `Trace`: the steps, the peaks, the repaired beats, and the missed peaks of each window.
     """
-    if len(times_s) < 3:
-        return np.ones(len(times_s), dtype=bool)
-    lags = np.arange(-round(_QRS_HALF_WIDTH_S * fs), round(_QRS_HALF_WIDTH_S * fs) + 1)
-    shapes = np.interp(times_s[:, None] * fs + lags, np.arange(len(filtered)), filtered)
-    usual = np.median(shapes, axis=0)
-    # Not a correlation: after the band-pass any spike has the shape of a QRS, but seldom its size.
-    clean = np.linalg.norm(shapes - usual, axis=1) < _MOST_RESIDUAL * np.linalg.norm(usual)
-    return clean | _on_time(times_s, clean)
+    use_case, start_s = cohort.locate(record, use_case, start_s)
+    (found,) = traces(Method(find_peaks, repair_peaks), cohort, record, use_case, [settings], watch=True)
+    return replace(found, start_s=start_s)
 
 
-def _on_time(times_s: Floats, clean: Bools) -> Bools:
-    """Whether both intervals of a peak are as near the nearby clean ones as those are to each other."""
-    rr_s, sure = np.diff(times_s), clean[:-1] & clean[1:]
-    steps_s = np.abs(np.diff(rr_s))[sure[:-1] & sure[1:]]
-    if not len(steps_s):
-        return np.zeros(len(times_s), dtype=bool)
-    expected_s = np.interp(times_s[1:], times_s[1:][sure], rr_s[sure])
-    fits = np.abs(rr_s - expected_s) < _RHYTHM_SDS * repair.MAD_TO_SD * np.median(steps_s)
-    return np.append(fits, False) & np.append(False, fits)
+def traces(
+    method: Method,
+    cohort: AnyCohort,
+    record: str,
+    use_case: str,
+    points: Sequence[Point],
+    watch: bool = False,
+) -> Iterator[Trace]:
+    """A take at each point. Points that differ only in later settings share the earlier results."""
+    where, normal_rr_ms = f"{record}, {use_case}", cohort.normal_rr_ms(record, use_case)
+    data: dict[str, tuple[Take, Floats, Floats, float]] = {}
+    peaks: dict[str, tuple[Floats, Floats, Steps | None]] = {}
+    done: dict[str, Trace] = {}
+    for point, (finding, repairing) in zip(points, method.arguments(points), strict=True):
+        if (data_key := repr([point.get(name) for name in _OF_DATA])) not in data:
+            data[data_key] = _data(cohort, record, use_case, point)
+        take, ecg, still, fs = data[data_key]
+        if (peaks_key := data_key + repr(finding)) not in peaks:
+            peaks[peaks_key] = _find(method.find_peaks, where, ecg, still, fs, finding, watch)
+        as_found_s, timed_s, steps = peaks[peaks_key]
+        sub_sample, range_from = point.get("sub_sample", True), point.get("range_from", "reference")
+        if (key := peaks_key + repr([repairing, sub_sample, range_from])) not in done:
+            peaks_s, ends_s = timed_s if sub_sample else as_found_s, window_ends_s(take)
+            usual_ms = _usual_rr_ms(range_from, normal_rr_ms, peaks_s)
+            result = _call(method.repair_peaks, where, peaks_s, usual_ms, ends_s, **repairing)
+            valid, beats, missed = _checked_repair(result, len(ends_s), _name(method.repair_peaks))
+            kept = np.isin(peaks_s, beats.times_s[beats.run == 0])
+            done[key] = Trace(take, peaks_s, valid, kept, beats, ends_s, missed, steps)
+        yield done[key]
 
 
-def _for_peaks(settings: Settings) -> Settings:
-    """The settings, with those of the later steps at their defaults."""
-    later = ("missed_limit", "range_sds", "range_from", "screened")
-    return Settings(**{name: value for name, value in vars(settings).items() if name not in later})
+def limit_of(point: Point) -> float:
+    """The most missed peaks in a row that a window may hold at this point."""
+    return point.get("missed_limit", sinabro.MISSED_LIMIT)
 
 
-@lru_cache(maxsize=16)
-def _peaks_s(cohort: Cohort, record: str, use_case: str, settings: Settings) -> Floats:
-    signal = _signal(cohort, record, use_case, settings.muscle_noise, settings.fs)
-    if settings.detector == "sinabro":
-        steps = threshold(cohort, record, use_case, settings)
-        peaks = steps.sections.peak[steps.narrow]
-    else:
-        peaks = detect_beats(signal, settings.fs, settings.detector)
-    return np.unique(beat_times(signal, settings.fs, peaks) if settings.sub_sample else peaks / settings.fs)
+def _only(point: Point, names: set[str]) -> Point:
+    return {name: value for name, value in point.items() if name in names}
 
 
-def _calibration(cohort: Cohort, record: str, posture: str, settings: Settings) -> sinabro.Calibration:
-    """The person's own sign and width, with the R amplitude averaged over whatever is not calibrated for."""
-    if settings.calibration not in CALIBRATIONS:
-        raise unknown("calibration", settings.calibration, CALIBRATIONS)
-    people = [record] if settings.calibration in ("personal", "both") else cohort.records
-    postures = [posture] if settings.calibration in ("by_case", "both") else POSTURES
-    amplitudes = [_hold(cohort, who, how, settings.fs)[1] for who in people for how in postures]
-    own = sinabro.calibrate(_hold(cohort, record, posture, settings.fs)[0], settings.fs, settings.coefficient)
-    return own._replace(amplitude=float(np.mean(amplitudes)))
+def _data(cohort: AnyCohort, record: str, use_case: str, point: Point) -> tuple[Take, Floats, Floats, float]:
+    if point.get("seed", cohort.seed) != cohort.seed:
+        cohort = cohort.redrawn(point["seed"])
+    take = cohort.take(record, use_case)
+    fs = point.get("fs", take.fs)
+    ecg = cohort.ecg(record, use_case, point.get("muscle_noise", cohort.muscle_noise), fs)
+    return (
+        take,
+        ecg,
+        cohort.holding_still(record, use_case, point.get("calibration", cohort.calibration), fs),
+        fs,
+    )
 
 
-@lru_cache(maxsize=128)
-def _hold(cohort: Cohort, record: str, posture: str, fs: float) -> tuple[Floats, float]:
-    """30 s of holding still, band-passed, and its R amplitude."""
-    filtered = sinabro.preprocess(cohort.take(record, f"hold_{posture}").mix(0, fs), fs)
-    return filtered, sinabro.calibrate(filtered, fs).amplitude
+def _find(
+    function: Step, where: str, ecg: Floats, still: Floats, fs: float, arguments: Point, watch: bool
+) -> tuple[Floats, Floats, Steps | None]:
+    """The peaks' times as found, the same between samples, and the steps if they are to be watched."""
+    with watching() if watch else nullcontext({}) as calls:
+        result = _call(function, where, ecg, still, fs, **arguments)
+    peaks = _checked_peaks(result, len(ecg), fs, _name(function))
+    is_whole = np.array_equal(peaks, peaks.round())
+    timed_s = np.unique(beat_times(ecg, fs, peaks)) if is_whole else peaks / fs
+    return peaks / fs, timed_s, seen(calls, ecg, fs, peaks) if watch else None
 
 
-@lru_cache(maxsize=16)
-def _signal(cohort: Cohort, record: str, use_case: str, muscle_noise: float, fs: float) -> Floats:
-    return cohort.take(record, use_case).mix(muscle_noise, fs)
+def _usual_rr_ms(range_from: str, normal_rr_ms: Floats, peaks_s: Floats) -> Floats:
+    if range_from not in ("reference", "peaks"):
+        raise unknown("range_from", range_from, ("reference", "peaks"))
+    if range_from == "reference" or len(peaks_s) < 2:
+        return normal_rr_ms
+    # Two intervals whose mean and SD are the median and the robust SD of the unchecked ones.
+    return np.array(repair.valid_range(1000 * np.diff(peaks_s), 1, robust=True))
 
 
-@lru_cache(maxsize=16)
-def _filtered(cohort: Cohort, record: str, use_case: str, muscle_noise: float, fs: float) -> Floats:
-    return sinabro.preprocess(_signal(cohort, record, use_case, muscle_noise, fs), fs)
+def _call(function: Step, where: str, *data: Any, **arguments: Any) -> Any:
+    """On copies of the arrays, which an edited step may write into."""
+    try:
+        return function(
+            *(each.copy() if isinstance(each, np.ndarray) else each for each in data), **arguments
+        )
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{_name(function)} failed on {where}: {type(error).__name__}: {error}") from error
 
 
-@lru_cache(maxsize=16)
-def _reference_range(cohort: Cohort, record: str, sds: float) -> repair.ValidRange:
-    return repair.valid_range(cohort.normal_rr_ms(record), sds)
+def _checked_peaks(result: Any, samples: int, fs: float, name: str) -> Floats:
+    advice = f"it must return the peaks as a list of sample indices, from 0 to {samples - 1}"
+    try:
+        peaks = np.asarray(result)
+    except ValueError as error:
+        raise InputError(f"{name} returned several things; {advice}") from error
+    if peaks.ndim != 1 or peaks.dtype.kind not in "fiu":
+        found = f"{peaks.dtype.name} values of shape {peaks.shape}" if peaks.ndim else repr(result)[:40]
+        raise InputError(f"{name} returned {found}; {advice}")
+    if (outside := ~((peaks >= 0) & (peaks <= samples - 1))).any():
+        raise InputError(f"{name} returned {peaks[outside][0]:g}; {advice}")
+    if len(peaks) >= _FEWEST_TO_TELL and peaks.max() <= samples / fs:
+        raise InputError(f"{name} seems to return seconds; {advice}")
+    return np.unique(peaks).astype(float)
+
+
+def _checked_repair(
+    result: Any, windows: int, name: str
+) -> tuple[repair.ValidRange, repair.Repaired, Floats]:
+    match result:
+        case repair.ValidRange() as valid, repair.Repaired() as beats, missed:
+            if np.shape(missed) != (windows,) or np.isnan(missed).any():
+                raise InputError(
+                    f"{name} must give a count of missed peaks for each of the {windows} windows"
+                )
+            if not (np.diff(beats.times_s) > 0).all() or np.shape(beats.run) != np.shape(beats.times_s):
+                raise InputError(f"{name} must give beats in order of time, each with its `run`")
+            return valid, beats, np.asarray(missed)
+    raise InputError(
+        f"{name} must return three things: a ValidRange, the Repaired beats, and the missed peaks"
+    )
+
+
+def _name(function: Step) -> str:
+    return getattr(getattr(function, "func", function), "__name__", "the method")

@@ -12,13 +12,16 @@ from typing import Any
 import numpy as np
 from scipy.signal.windows import tukey
 
-from ecgbench.arrays import Floats
+from ecgbench.arrays import Floats, band_pass
 from ecgbench.data.noise import NOISE_KINDS
 from ecgbench.data.sets import load_noise
 from ecgbench.errors import InputError, unknown
-from ecgbench.qrs.sinabro import preprocess
 
 FS = 250.0
+# Steady muscle noise, as band-passed RMS in R. The first was fixed with the recipe, before any sweep; the
+# second was chosen afterwards, because it gives the shape of the paper's Figure 6.
+MUSCLE_NOISE, FITTED_NOISE = 0.02, 0.08
+_QRS_BAND_HZ = (7.0, 35.0)
 _LONGEST_BURST_S, _MOST_BURSTS_PER_S = 60, 10
 _TAPERED_SHARE = 0.5  # of a burst, half at each end
 
@@ -59,6 +62,11 @@ def noise_recipe(changes: Mapping[str, Any] | None = None) -> dict[str, Any]:
     {'portrait': 1.0, 'landscape': 0.8, 'call': 0.5}
     """
     return _changed(copy.deepcopy(RECIPE), {} if changes is None else changes, "recipe")
+
+
+def qrs_band(signal: Floats, fs: float = FS) -> Floats:
+    """The band in which R and the noise are measured. It is no step, so editing one leaves the data alone."""
+    return band_pass(signal, fs, *_QRS_BAND_HZ)
 
 
 class Noise:
@@ -137,10 +145,10 @@ def _band_passed_peak(burst: Floats) -> float:
 @lru_cache(maxsize=1)
 def _impulse_response() -> Floats:
     """Of the band-pass, since designing the filter anew for each burst would cost more than all else."""
-    return preprocess(np.eye(1, round(FS) + 1, round(FS) // 2)[0], FS)
+    return qrs_band(np.eye(1, round(FS) + 1, round(FS) // 2)[0])
 
 
 @lru_cache(maxsize=1)
 def _tracks(simulated: bool) -> dict[str, Floats]:
     loaded = {kind: load_noise(kind, FS, simulated=simulated) for kind in NOISE_KINDS}
-    return {kind: np.array([raw, [preprocess(row, FS) for row in raw]]) for kind, raw in loaded.items()}
+    return {kind: np.array([raw, qrs_band(raw)]) for kind, raw in loaded.items()}

@@ -1,155 +1,161 @@
-"""The views behind the three Sinabro notebooks' Explore panels."""
+"""The Explore panel of the three Sinabro notebooks."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+import copy
+import inspect
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
+from ecgbench.hrv import repair
 from ecgbench.hrv.intervals import beat_intervals
 from ecgbench.papers.kwon2016 import step_figures as steps
-from ecgbench.papers.kwon2016.cohort import Cohort
-from ecgbench.papers.kwon2016.method import Settings, Trace, band_passed, threshold, trace
-from ecgbench.papers.kwon2016.windows import compare
+from ecgbench.papers.kwon2016.method import Method, Step, limit_of, repair_peaks, trace
+from ecgbench.papers.kwon2016.own import AnyCohort
+from ecgbench.papers.kwon2016.screen import find_our_peaks
+from ecgbench.papers.kwon2016.windows import SCORED, compare
+from ecgbench.qrs import sinabro
 from ecgbench.scoring.rates import percent
+from ecgbench.workbench import Panel, Run, style
 
-# What a panel's reset button goes back to.
+# What the reset button goes back to.
 PAPER_SETTINGS = {
-    name: getattr(Settings(), name)
-    for name in (
-        "detector",
-        "coefficient",
-        "calibration",
-        "smoothing_s",
-        "width_factor",
-        "range_sds",
-        "missed_limit",
-    )
+    "detector": "sinabro",
+    "coefficient": sinabro.COEFFICIENT,
+    "calibration": "both",
+    "smoothing_s": sinabro.SMOOTHING_S,
+    "width_factor": sinabro.WIDTH_FACTOR,
+    "range_sds": repair.RANGE_SDS,
+    "table1": "all",
+    "guard": False,
+    "missed_limit": sinabro.MISSED_LIMIT,
 }
+_LABELS = {
+    "coefficient": "Coefficient (× R amplitude)",
+    "missed_limit": "Limit (missed peaks in a row)",
+    "muscle_noise": "Steady noise (RMS, in R)",
+    "smoothing_s": "Smoothing (s)",
+    "width_factor": "Widest section (× R wave's)",
+    "range_sds": "Valid range (± SD)",
+    "table1": "Table 1 acts on intervals",
+    "guard": "Interval guard",
+    "start_s": "Show from (s)",
+}
+_FOR_COMPOSITE = ("use_case", "calibration")
 
 
-def explore_threshold(
-    cohort: Cohort,
-    settings: Settings,
-    axes: Mapping[str, Axes],
+def explore(
+    run: Run,
+    find_peaks: Step,
+    cohort: AnyCohort,
+    repair_peaks: Step = repair_peaks,
     *,
-    record: str,
-    use_case: str,
-    start_s: float,
-    coefficient: float,
-    calibration: str,
-    muscle_noise: float,
-) -> dict[str, float]:
-    """What the threshold lets through, in axes A, and what that does to the windows, in B.
+    controls: Sequence[str],
+    swept: str | None = None,
+    intervals: bool = False,
+    **settings: Any,
+) -> Panel:
+    """An Explore panel that runs a method on one take.
 
     Parameters
     ----------
-    cohort, settings : the notebook's.
-    axes : the panel's, by letter.
-    record, use_case, start_s : the recording, and the second from which to show it.
-    coefficient, calibration, muscle_noise : these replace the fields of `settings`.
+    run : the notebook's `Run`.
+    find_peaks, cohort, repair_peaks, settings : as for `sweep`, with one value for each setting.
+    controls : the notebook parameters that get a control, besides those that choose the take.
+    swept : the control along which a later cell supplies a curve: `panel.supply(curve=headline(...))`.
+        Of several curves by `muscle_noise`, the panel shows the nearest.
+    intervals : also show the RR intervals.
 
     Returns
     -------
-    The recording's drop rate and HRV error in percent, and its counts of beats.
+    The `Panel`.
     """
-    settings = replace(settings, coefficient=coefficient, calibration=calibration, muscle_noise=muscle_noise)
-    found = trace(cohort, record, use_case, settings)
-    span = steps.stretch(found.take, start_s)
-    steps.draw_outcome(
-        axes["A"], threshold(cohort, record, use_case, settings), found, span, "Band-passed ECG"
+    names = [*controls, "record", "use_case", "start_s"]
+    names = [name for name in names if not (cohort.is_own and name in _FOR_COMPOSITE)]
+    show: Any = partial(view, Method(find_peaks, repair_peaks), cohort, swept=swept, **settings)
+    keywords = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in names]
+    show.__signature__ = inspect.Signature(keywords)  # a Panel makes a control of each
+    # The parameters leave the noise to the cohort, and a slider needs a number within its range.
+    last_s = int(cohort.duration_s(run.example(run.values["record"], cohort.records))) - steps.STEPS_S
+    run = copy.copy(run)
+    run.values = run.values | {
+        "muscle_noise": cohort.muscle_noise,
+        "start_s": min(run.values["start_s"], last_s),
+    }
+    layout = ["AAAA", *["RRRR"] * intervals, "WWDE" if swept else "WWWW"]
+    return Panel(
+        run,
+        show,
+        ";".join(layout),
+        paper=PAPER_SETTINGS,
+        choices={"record": cohort.records},
+        labels=_LABELS,
+        ranges={"start_s": (0, last_s)},
+        height=1.0 + 1.3 * len(layout),
+        steady=True,
     )
-    return _score(axes["B"], found, settings, span)
 
 
-def explore_limit(
-    cohort: Cohort,
-    settings: Settings,
+def view(
+    method: Method,
+    cohort: AnyCohort,
     axes: Mapping[str, Axes],
     *,
     record: str,
-    use_case: str,
     start_s: float,
-    missed_limit: int,
-    coefficient: float,
-    range_sds: float,
+    use_case: str = "",
+    detector: str = "sinabro",
+    swept: str | None = None,
+    curve: pd.DataFrame | Mapping[float, pd.DataFrame] | None = None,
+    **settings: Any,
 ) -> dict[str, float]:
-    """The beats in axes A, the repaired intervals in B, and the windows that the limit keeps in C.
+    """The beats in axes A, the intervals in R, the windows in W, and the cohort's two curves in D and E.
 
-    Parameters
-    ----------
-    cohort, settings : the notebook's.
-    axes : the panel's, by letter.
-    record, use_case, start_s : the recording, and the second from which to show it.
-    missed_limit, coefficient, range_sds : these replace the fields of `settings`.
-
-    Returns
-    -------
-    The recording's drop rate and HRV error in percent, and its counts of beats.
+    It gives the figures that a sweep has for this take.
     """
-    settings = replace(settings, missed_limit=missed_limit, coefficient=coefficient, range_sds=range_sds)
-    found = trace(cohort, record, use_case, settings)
-    filtered = band_passed(cohort, record, use_case, settings)
-    span = steps.stretch(found.take, start_s, 20)
-    steps.draw_beats(axes["A"], filtered, settings.fs, found, span, "Band-passed ECG")
-    axes["A"].set_xlabel("")
-    steps.draw_tachogram(axes["B"], found, span, "Intervals")
-    return _score(axes["C"], found, settings, span)
-
-
-def explore_method(
-    cohort: Cohort,
-    settings: Settings,
-    axes: Mapping[str, Axes],
-    *,
-    record: str,
-    use_case: str,
-    start_s: float,
-    detector: str,
-    coefficient: float,
-    smoothing_s: float,
-    width_factor: float,
-) -> dict[str, float]:
-    """Either detector's beats in axes A, the intervals between its peaks in B, and the windows in C.
-
-    Parameters
-    ----------
-    cohort, settings : the notebook's.
-    axes : the panel's, by letter.
-    record, use_case, start_s : the recording, and the second from which to show it.
-    detector : 'sinabro', 'default' or 'default_screened'.
-    coefficient, smoothing_s, width_factor : these replace the fields of `settings`.
-
-    Returns
-    -------
-    The recording's drop rate and HRV error in percent, and its counts of beats.
-    """
-    name, _, screened = detector.partition("_")
-    settings = replace(settings, detector=name, screened=bool(screened))
-    if detector == "sinabro":
-        settings = replace(
-            settings, coefficient=coefficient, smoothing_s=smoothing_s, width_factor=width_factor
-        )
-    found = trace(cohort, record, use_case, settings)
-    span, title = steps.stretch(found.take, start_s), "Band-passed ECG"
-    if detector == "sinabro":
-        steps.draw_outcome(axes["A"], threshold(cohort, record, use_case, settings), found, span, title)
-    else:
-        filtered = band_passed(cohort, record, use_case, settings)
-        steps.draw_beats(axes["A"], filtered, settings.fs, found, span, title)
-    axes["A"].set_xlabel("")
-    steps.draw_intervals(axes["B"], found, span, "Intervals between the peaks")
-    return _score(axes["C"], found, settings, span)
-
-
-def _score(axes: Axes, found: Trace, settings: Settings, span: steps.Span) -> dict[str, float]:
-    """Draws the windows, and gives the figures that a sweep has for this recording."""
-    comparison = compare(found.take, beat_intervals(found.beats.times_s))
-    steps.draw_windows(axes, found, comparison, settings.missed_limit, span)
-    tally = comparison.tally(found.missed <= settings.missed_limit)
+    finder = method.find_peaks
+    if detector != "sinabro":
+        finder = partial(find_our_peaks, screened=detector.endswith("screened"))
+    found = trace(finder, cohort, record, use_case, start_s, method.repair_peaks, **settings)
+    span, kept = steps.stretch(found.take, found.start_s), found.missed <= limit_of(settings)
+    steps.draw_outcome(axes["A"], steps.steps_of(found), found, span, "Beats")
+    if "R" in axes:
+        steps.draw_tachogram(axes["R"], found, span, "Intervals")
+        axes["A"].set_xlabel("")
+    comparison = compare(found.take, beat_intervals(found.beats.times_s), kept).only(SCORED[cohort.measures])
+    steps.draw_windows(axes["W"], found, comparison, limit_of(settings), span)
+    if swept:
+        name = swept.replace("_", " ")
+        if isinstance(curve, Mapping):
+            level = min(curve, key=lambda each: abs(each - settings.get("muscle_noise", cohort.muscle_noise)))
+            curve, name = curve[level], f"{name}, at {level:g} R"
+        _draw_curves([axes["D"], axes["E"]], curve, name, settings[swept])
+    style.legend(list(axes.values()))
+    tally = comparison.tally(kept)
     return {
         "drop rate (%)": percent(tally["dropped"], tally["windows"]),
-        "HRV error (%)": percent(tally["sinus_error"], tally["sinus"]),
+        f"{cohort.measures} error (%)": percent(tally["sinus_error"], tally["sinus"]),
         "beats detected": int(found.kept.sum()),
         "beats interpolated": int(np.count_nonzero(found.beats.run)),
     }
+
+
+def _draw_curves(columns: Sequence[Axes], curve: pd.DataFrame | None, name: str, present: float) -> None:
+    """The sweep over all records, with a marker at the present setting."""
+    for number, (axes, title) in enumerate(zip(columns, ("All: dropped (%)", "All: error (%)"), strict=True)):
+        axes.set(title=title, xlabel=name)
+        if curve is None:
+            axes.text(0.5, 0.5, "comes with\nthe sweep", ha="center", va="center", color=style.GREY)
+            axes.set(xticks=[], yticks=[])
+            continue
+        values = curve.iloc[:, number].sort_index()
+        first, last = values.index[0], values.index[-1]
+        margin, top = 0.06 * (last - first) or 0.1, values.max()
+        axes.plot(values.index.to_numpy(), values.to_numpy(), ".-", color="C0")
+        here = np.interp(present, values.index, values, left=np.nan, right=np.nan)
+        axes.axvline(present, color="C3", linewidth=0.7)
+        axes.plot(present, here, "o", color="C3", markersize=6)
+        axes.set(xlim=(first - margin, last + margin), ylim=(0, 1.15 * top if top > 0 else 1))

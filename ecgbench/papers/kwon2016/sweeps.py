@@ -1,22 +1,23 @@
 """Drop rate and HRV error over any grid of settings, with intervals over people."""
 
 import itertools
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ecgbench.arrays import Floats, first_best
+from ecgbench.arrays import Bools, Floats, first_best
 from ecgbench.errors import InputError
 from ecgbench.hrv.intervals import beat_intervals
-from ecgbench.papers.kwon2016.cohort import USE_CASES, Cohort
-from ecgbench.papers.kwon2016.method import Settings, trace
-from ecgbench.papers.kwon2016.windows import compare
+from ecgbench.papers.kwon2016.method import Method, Point, Step, Trace, limit_of, repair_peaks, traces
+from ecgbench.papers.kwon2016.own import AnyCohort
+from ecgbench.papers.kwon2016.windows import SCORED, Comparison, compare
 from ecgbench.parallel import parallel_map
-from ecgbench.scoring.rates import Estimate, bootstrap, gross_percent, percent
+from ecgbench.qrs import sinabro
+from ecgbench.scoring.rates import Estimate, percent
 
 # Each rate is 100 × the first of two tallies over the second.
 RATES = {
@@ -24,29 +25,112 @@ RATES = {
     "error": ["sinus_error", "sinus"],
     "error_with_ectopic": ["measured_error", "measured"],
 }
+OURS = "our reading"
+# Reasonable ways to read the paper's repair, as changes to the settings.
+READINGS: dict[str, Point] = {
+    OURS: {},
+    "Table 1 on short intervals only": {"table1": "short"},
+    "with the interval guard": {"guard": True},
+    "short intervals only, with the guard": {"table1": "short", "guard": True},
+}
+_RESAMPLES = 2000
+_FASTEST_PCT = 95  # the percentile of a take's heart rate that counts as its top
 
 
-def sweep(cohort: Cohort, settings: Settings, grid: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
-    """Run the method on the whole cohort, at every combination of some settings.
+def sweep(
+    find_peaks: Step, cohort: AnyCohort, repair_peaks: Step = repair_peaks, **settings: Any
+) -> pd.DataFrame:
+    """Run a method on the whole cohort, at every combination of some settings.
 
     Parameters
     ----------
-    cohort : a `Cohort`.
-    settings : the `Settings` of the method.
-    grid : the values to try for some fields of `settings`, such as `{"coefficient": [0.4, 0.6]}`.
+    find_peaks : `find_peaks(ecg, holding_still, fs, ...)` gives sample indices. Whole ones are then timed
+        between samples.
+    cohort : a `Cohort` or an `OwnCohort`.
+    repair_peaks : a function like `kwon2016.repair_peaks`.
+    settings : one value, or a list to sweep, for any argument of the two functions, and for `missed_limit`,
+        `muscle_noise`, `seed`, `calibration`, `fs`, `sub_sample` and `range_from` ('reference' or 'peaks').
+        `reading` may name some changes to all these, as `READINGS` does.
 
     Returns
     -------
-    The tallies: counts of windows and sums of their errors, in a row for each person, use case and point
-    of the grid. `rates` and `summarise` turn them into percentages.
+    A row for each person, use case and setting: the swept settings first, then counts of windows and sums
+    of their errors, and `drop_pct` and `error_pct`. `rates` and `summarise` pool the rows.
+
+    Examples
+    --------
+    >>> from ecgbench.papers import kwon2016
+    >>> cohort = kwon2016.Cohort(["one person"], simulated=True)
+    >>> table = kwon2016.sweep(kwon2016.find_peaks, cohort, coefficient=[0.6, 3.0])
+    >>> float(kwon2016.rates(table, "coefficient").at[3.0, "drop_pct"])  # no R wave is that tall
+    100.0
     """
-    for name, values in grid.items():
-        if not len(values):
-            raise InputError(f"there is no {name} to sweep over; give at least one value")
-    axes = [dict.fromkeys(values) for values in grid.values()]
-    points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*axes)]
-    people = parallel_map(partial(_sweep_person, cohort, settings, points), cohort.records)
-    return pd.DataFrame(itertools.chain(*people))
+    work = partial(_sweep_person, Method(find_peaks, repair_peaks), cohort, *grid_of(settings))
+    return with_rates(pd.DataFrame(itertools.chain(*parallel_map(work, cohort.records))))
+
+
+def grid_of(settings: Mapping[str, Any]) -> tuple[list[Point], list[Point]]:
+    """For each combination: the values of the swept settings, and those of all."""
+    readings, axes = settings.get("reading", {}), {}
+    for name, values in settings.items():
+        if name == "reading" or (np.iterable(values) and not isinstance(values, str | Mapping)):
+            axes[name] = dict.fromkeys(tuple(each) if isinstance(each, list) else each for each in values)
+            if not axes[name]:
+                raise InputError(f"there is no {name} to sweep over; give at least one value")
+    labels: list[Point] = [dict(zip(axes, each, strict=True)) for each in itertools.product(*axes.values())]
+    points = [{**settings, **label, **readings.get(label.get("reading"), {})} for label in labels]
+    return labels, [{name: value for name, value in each.items() if name != "reading"} for each in points]
+
+
+def scored(
+    method: Method, cohort: AnyCohort, record: str, use_case: str, points: Sequence[Point]
+) -> Iterator[tuple[Trace, Bools, Comparison]]:
+    """A take at each point: its trace, its kept windows, and their HRV beside the reference's."""
+    with sinabro.filtering_once():
+        found = list(traces(method, cohort, record, use_case, points))
+    kept = [each.missed <= limit_of(point) for each, point in zip(found, points, strict=True)]
+    # Measuring is the slow part. So the same beats are measured once, and only in windows that get kept.
+    keys, wanted, comparisons = [each.beats.times_s.tobytes() for each in found], dict[bytes, Any](), {}
+    for key, windows in zip(keys, kept, strict=True):
+        wanted[key] = wanted.get(key, False) | windows
+    for key, each, windows in zip(keys, found, kept, strict=True):
+        if key not in comparisons:
+            comparisons[key] = compare(each.take, beat_intervals(each.beats.times_s), wanted[key])
+        yield each, windows, comparisons[key]
+
+
+def tally(cohort: AnyCohort, found: Trace, kept: Bools, comparison: Comparison) -> dict[str, Any]:
+    """One take's row of a sweep."""
+    rates_bpm = np.sort(60 / np.diff(found.take.reference.times_s))
+    about = {"measures": cohort.measures, "top_hr_bpm": rates_bpm[len(rates_bpm) * _FASTEST_PCT // 100]}
+    return about | comparison.only(SCORED[cohort.measures]).tally(kept)
+
+
+def with_rates(tallies: pd.DataFrame) -> pd.DataFrame:
+    """The tallies, with each row's own drop rate and error."""
+    own = {f"{rate}_pct": percent(*(tallies[name] for name in RATES[rate])) for rate in ("drop", "error")}
+    return tallies.assign(**own)
+
+
+def swept(tallies: pd.DataFrame) -> list[str]:
+    """The settings that a sweep was over, in the order in which they were given."""
+    return list(tallies.columns[: list(tallies.columns).index("record")])
+
+
+def headline(tallies: pd.DataFrame, by: str) -> pd.DataFrame:
+    """The two curves of a sweep under names in words, for `Run.headline`.
+
+    Parameters
+    ----------
+    tallies : from `sweep`.
+    by : the setting that was swept.
+
+    Returns
+    -------
+    A row a value, with the drop rate and the error in percent.
+    """
+    names = {"drop_pct": "windows dropped (%)", "error_pct": f"{tallies['measures'].iloc[0]} error (%)"}
+    return rates(tallies, by)[list(names)].rename(columns=names).rename_axis(by.replace("_", " "))
 
 
 def rates(tallies: pd.DataFrame, by: str | list[str]) -> pd.DataFrame:
@@ -91,7 +175,7 @@ def summarise(
 
 def estimate(tallies: pd.DataFrame, rate: str) -> Estimate:
     """One of `RATES` over all the rows."""
-    return gross_percent(*_by_person(tallies, rate).to_numpy().T) if len(tallies) else Estimate(np.nan)
+    return over_people(by_person(tallies, rate), percent)
 
 
 def change(tallies: pd.DataFrame, rate: str, by: str, start: Any, end: Any) -> Estimate:
@@ -108,12 +192,10 @@ def change(tallies: pd.DataFrame, rate: str, by: str, start: Any, end: Any) -> E
     -------
     An `Estimate` in percentage points: `value`, and the 95% interval from `low` to `high`.
     """
-    before, after = (_by_person(tallies[tallies[by] == value], rate) for value in (start, end))
+    before, after = (by_person(tallies[tallies[by] == value], rate) for value in (start, end))
     if before.empty or after.empty:
         return Estimate(np.nan)
-    return bootstrap(
-        np.hstack([before, after]), lambda rows: percent(*rows[:, 2:].sum(0)) - percent(*rows[:, :2].sum(0))
-    )
+    return over_people(np.hstack([before, after]), lambda *sums: percent(*sums[2:]) - percent(*sums[:2]))
 
 
 def least_error_at(tallies: pd.DataFrame, by: str) -> Estimate:
@@ -131,11 +213,32 @@ def least_error_at(tallies: pd.DataFrame, by: str) -> Estimate:
     table = tallies.pivot_table(RATES["error"], "record", by, aggfunc="sum")
     parts, wholes = (table[name] for name in RATES["error"])
 
-    def least(rows: Floats) -> float:
-        errors = percent(*np.split(rows.sum(axis=0), 2))
-        return parts.columns[first_best(-errors)] if np.isfinite(errors).any() else np.nan
+    def least(*sums: Floats) -> Floats:
+        errors = percent(*np.split(np.array(sums), 2))
+        best = parts.columns.to_numpy()[first_best(-errors, axis=0)]
+        return np.where(np.isfinite(errors).any(axis=0), best, np.nan)
 
-    return bootstrap(np.hstack([parts, wholes]), least)
+    return over_people(np.hstack([parts, wholes]), least)
+
+
+def best_by_noise(tallies: pd.DataFrame) -> pd.DataFrame:
+    """Figure 6 in two numbers at each level of steady noise.
+
+    Parameters
+    ----------
+    tallies : from a `sweep` over `coefficient` and `muscle_noise`.
+
+    Returns
+    -------
+    A row a level: the coefficient with the least error and its 95% interval, and the fall in drop rate
+    from 0.3 to 0.6.
+    """
+    rows = {
+        level: (*least_error_at(each, "coefficient"), change(each, "drop", "coefficient", 0.6, 0.3).value)
+        for level, each in tallies.groupby("muscle_noise")
+    }
+    columns = ["best_coefficient", "low", "high", "fall_in_drop_points"]
+    return pd.DataFrame(rows.values(), pd.Index(rows, name="muscle_noise"), columns)
 
 
 def knee(table: pd.DataFrame) -> Any:
@@ -150,22 +253,29 @@ def knee(table: pd.DataFrame) -> Any:
     return curve.index[first_best(below_chord + abs(drop * error))]
 
 
-def _by_person(tallies: pd.DataFrame, rate: str) -> pd.DataFrame:
+def by_person(tallies: pd.DataFrame, rate: str) -> pd.DataFrame:
+    """The two tallies of one of `RATES`, a row a person."""
     return tallies.groupby("record")[RATES[rate]].sum()
 
 
+def over_people(rows: ArrayLike, statistic: Callable[..., Any]) -> Estimate:
+    """`bootstrap` for a statistic of the columns' sums, which can take all the resamples at once."""
+    table = np.asarray(rows, dtype=float)
+    if not len(table):
+        return Estimate(np.nan)
+    draws = np.random.default_rng(0).integers(len(table), size=(_RESAMPLES, len(table)))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        value, spread = float(statistic(*table.sum(axis=0))), statistic(*table[draws].sum(axis=1).T)
+    if len(table) < 2 or not np.isfinite(spread).any():
+        return Estimate(value)
+    return Estimate(value, *map(float, np.percentile(spread[np.isfinite(spread)], [2.5, 97.5])))
+
+
 def _sweep_person(
-    cohort: Cohort, settings: Settings, points: list[dict[str, Any]], record: str
+    method: Method, cohort: AnyCohort, labels: list[Point], points: list[Point], record: str
 ) -> list[dict[str, Any]]:
-    rows = []
-    for use_case in USE_CASES:
-        done = {}  # the limit only picks windows, so all limits share one repair and one set of measures
-        for point in points:
-            here = replace(settings, **point)
-            if (key := replace(here, missed_limit=0)) not in done:
-                found = trace(cohort, record, use_case, key)
-                done[key] = found.missed, compare(found.take, beat_intervals(found.beats.times_s))
-            missed, comparison = done[key]
-            tally = comparison.tally(missed <= here.missed_limit)
-            rows.append({**point, "record": record, "use_case": use_case, **tally})
-    return rows
+    return [
+        {**label, "record": record, "use_case": use_case, **tally(cohort, *outcome)}
+        for use_case in cohort.use_cases(record)
+        for label, outcome in zip(labels, scored(method, cohort, record, use_case, points), strict=True)
+    ]

@@ -1,14 +1,13 @@
 """Chances to sense the ECG in a log of phone use (the paper's Figure 1)."""
 
-import io
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ecgbench.errors import InputError, unknown
-from ecgbench.readers.cells import find_separator
-from ecgbench.readers.source import read_text
+from ecgbench.readers.hints import LayoutSpec
+from ecgbench.readers.named_rows import named_rows
 
 # Named as in the paper's Figure 2. Any other use touches the case with one hand, or not at all.
 ELECTRODES = {"call": "a-front and b or c", "typing": "b and c", "landscape": "a-rear and d"}
@@ -19,31 +18,28 @@ _COLUMNS = ["person", "start", "end", "use_case"]
 _HABITS = {"call": (5, 70), "typing": (40, 12), "landscape": (4, 90), "one_hand": (60, 40)}
 
 
-def read_usage(path: str | Path) -> pd.DataFrame:
+def read_usage(path: str | Path, layout: LayoutSpec = None) -> pd.DataFrame:
     """Read a log of phone use.
 
     Parameters
     ----------
-    path : a CSV with a row an episode: `person`, `start` and `end` (ISO 8601), and `use_case`.
+    path : a CSV with a row an episode: `person`, `start` and `end` (dates with times), and `use_case`.
+    layout : how to read it, where it cannot be guessed; as for `ecgbench.read`.
 
     Returns
     -------
     A table of these columns, with times in UTC and without repeated rows.
     """
-    text = _read_text_table(Path(path))
-    times = {
-        name: pd.to_datetime(text[name], format="ISO8601", errors="coerce", utc=True)
-        for name in _COLUMNS[1:3]
-    }
-    log = text.assign(**times, use_case=text["use_case"].str.lower())
-    if (wrong := ~(log["start"] <= log["end"])).any():
-        row = text[wrong].iloc[0]
-        raise InputError(
-            f"episode {wrong.argmax() + 1} of {path} runs from {row['start']!r} to {row['end']!r}; "
-            "give times such as 2016-03-11 09:30:00, with the end after the start"
-        )
-    if strange := set(log["use_case"]) - {*ELECTRODES, *NO_CONTACT}:
-        raise unknown(f"use case in {path}:", min(strange), [*ELECTRODES, *NO_CONTACT])
+    with named_rows(Path(path), _COLUMNS, layout=layout) as rows:
+        if not rows.lines:
+            raise InputError("there are no episodes; add a row for each")
+        times = {name: rows.dates(name) for name in ("start", "end")}
+        use_cases = [each.lower() for each in rows.text("use_case", filled=True)]
+        log = pd.DataFrame({"person": rows.text("person"), **times, "use_case": use_cases})
+        for row in np.flatnonzero(log["end"] < log["start"]):
+            raise rows.error(row, "the episode ends before it starts; put the end after the start")
+        for row in np.flatnonzero(~log["use_case"].isin([*ELECTRODES, *NO_CONTACT])):
+            raise rows.error(row, unknown("use case", use_cases[row], [*ELECTRODES, *NO_CONTACT]))
     return log.drop_duplicates()
 
 
@@ -112,18 +108,3 @@ def by_use_case(per_day: pd.DataFrame) -> pd.DataFrame:
     table = per_day.groupby("use_case", sort=False).mean()
     table.insert(0, "electrodes", table.index.map(ELECTRODES))
     return table
-
-
-def _read_text_table(path: Path) -> pd.DataFrame:
-    advice, text = f"give a CSV with the columns {', '.join(_COLUMNS)}", read_text(path)
-    separator = find_separator(text.splitlines()[:1], ",;\t", is_header=True) or ","
-    try:
-        table = pd.read_csv(io.StringIO(text), sep=separator, dtype=str, na_filter=False, index_col=False)
-    except ValueError as error:
-        raise InputError(f"cannot read the usage log {path} ({str(error).strip()}); {advice}") from error
-    table.columns = table.columns.str.strip().str.lower()
-    if missing := [name for name in _COLUMNS if name not in table]:
-        raise InputError(f"the usage log {path} has no column {missing[0]!r}; {advice}")
-    if table.empty:
-        raise InputError(f"the usage log {path} has no episodes; add a row for each")
-    return table[_COLUMNS].apply(lambda column: column.str.strip())

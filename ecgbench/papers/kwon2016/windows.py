@@ -10,9 +10,9 @@ from ecgbench.arrays import Bools, Floats
 from ecgbench.hrv.intervals import Intervals, beat_intervals
 from ecgbench.hrv.metrics import sliding_hrv
 from ecgbench.papers.kwon2016.cohort import Take
-from ecgbench.papers.kwon2016.method import WINDOW_S, window_ends_s
 from ecgbench.scoring.rates import percent
 
+WINDOW_S = 30
 MEASURES = {
     "SDNN": "sdnn_ms",
     "RMSSD": "rmssd_ms",
@@ -24,6 +24,7 @@ MEASURES = {
     "nHF": "nhf_pct",
     "LF/HF": "lf_hf",
 }
+SCORED = {"HRV": list(MEASURES), "heart rate": ["mean HR"]}  # what an error is the mean of
 _LEAST_SPAN_S = 20  # the paper takes LF from every window that it keeps, whatever is missing at its edges
 
 
@@ -59,19 +60,30 @@ class Comparison:
         }
 
 
-def compare(take: Take, intervals: Intervals) -> Comparison:
+def window_ends_s(take: Take) -> Floats:
+    """The ends of a take's 30 s windows, one every second."""
+    return np.arange(WINDOW_S, np.floor(take.duration_s) + 0.5)
+
+
+def compare(take: Take, intervals: Intervals, wanted: Bools | None = None) -> Comparison:
     """The HRV of `intervals` beside the reference's, in each window of a recording.
 
     Parameters
     ----------
     take : from `Cohort.take`.
     intervals : from `beat_intervals`.
+    wanted : the windows to measure, to save time; by default all.
 
     Returns
     -------
     A `Comparison`, whose `errors_pct` has a row a window and a column a measure.
     """
-    return Comparison(_measures(intervals, window_ends_s(take)), *_reference(take))
+    ends_s = window_ends_s(take)
+    rows = np.arange(len(ends_s)) if wanted is None else np.flatnonzero(wanted)
+    ours = np.full((len(ends_s), len(MEASURES)), np.nan)
+    if len(rows):
+        ours[rows] = _measures(intervals, ends_s[rows])
+    return Comparison(ours, *_reference(take))
 
 
 def _measures(intervals: Intervals, ends_s: Floats) -> Floats:
@@ -84,4 +96,7 @@ def _reference(take: Take) -> tuple[Floats, Bools]:
     beats, ends_s = take.reference, window_ends_s(take)
     ectopic_s = beats.times_s[beats.classes != "N"]
     ectopic = np.searchsorted(ectopic_s, ends_s - WINDOW_S) < np.searchsorted(ectopic_s, ends_s)
-    return _measures(beat_intervals(beats.times_s), ends_s), ectopic
+    measures = _measures(beat_intervals(beats.times_s), ends_s)
+    for start_s, end_s in take.gaps_s:
+        measures[(ends_s > start_s) & (ends_s - WINDOW_S < end_s)] = np.nan
+    return measures, ectopic
