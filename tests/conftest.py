@@ -125,10 +125,18 @@ def workbench(tmp_path, monkeypatch):
     return tmp_path
 
 
+# Types over some text in the open notebook's cells, and says whether it was there.
+EDIT = """([old, typed]) => {
+    const cells = window.jupyterapp.shell.currentWidget.model.sharedModel.cells;
+    const cell = cells.find(each => each.cell_type == "code" && each.getSource().includes(old));
+    cell?.setSource(cell.getSource().replace(old, typed));
+    return Boolean(cell);
+}"""
 PATIENCE_MS = 180_000  # a first run compiles
 # JupyterLab draws only the cells in view unless told otherwise, and asks the network for news.
 SETTINGS = {
     "notebook-extension/tracker": '{"windowingMode": "none"}',
+    "docmanager-extension/plugin": '{"autosave": false}',
     "apputils-extension/notification": '{"fetchNews": "false", "checkForUpdates": false}',
 }
 
@@ -175,11 +183,13 @@ def page():
 
 @pytest.fixture
 def run_all(lab, page):
-    """Opens a notebook of the `lab` workbench by name, and starts Run All; gives the time of that."""
+    """Opens a notebook of the `lab` workbench, makes some `edits`, and starts Run All; gives the time."""
 
-    def run(name):
+    def run(name, edits=None):
         page.goto(lab[1](name))
         page.get_by_text("| Idle").wait_for()
+        for old, new in (edits or {}).items():
+            assert page.evaluate(EDIT, [old, new]), old
         page.evaluate("void window.jupyterapp.commands.execute('notebook:run-all-cells')")
         return time.monotonic()
 

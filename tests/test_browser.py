@@ -4,8 +4,13 @@ import re
 import statistics
 import time
 
+import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
+
+from ecgbench.data import simulate
+from ecgbench.models import load_model
 
 pytestmark = pytest.mark.browser
 WITH_PANELS = [
@@ -84,6 +89,31 @@ def test_a_slider_changes_the_figure_and_the_score(lab, page, run_all):
     assert re.search(r"noise_mv: 0\.[45]", (folder / "notebooks" / "start_here-1.yaml").read_text("utf-8"))
     page.get_by_role("button", name="Reset", exact=True).click()
     expect(score).to_contain_text(score_at_rest)
+
+
+def test_an_edited_step_runs_on_a_users_file_and_the_figures_are_saved(lab, page, run_all):
+    folder = lab[0] / "notebooks"
+    np.savetxt(folder / "mine.txt", simulate(90, 250).signal)
+    edits = {
+        "records: list[str] = []": 'records: list[str] = ["mine.txt"]',
+        "fs_hz: float = None": "fs_hz: float = 250",
+        'out: str = ""': 'out: str = "saved"',
+        "low_amplitude_filter(filtered,": "low_amplitude_filter(filtered / 2,",
+    }
+    run_all("01_threshold_sweep", edits)
+    expect(page.get_by_text("This is not the default run").first).to_contain_text("find_peaks")
+    wait_for_the_cells(page)
+    dropped_pct = pd.read_csv(folder / "saved" / "headline.csv", index_col=0).iloc[:, 0]
+    assert dropped_pct[0.3] < 50 and dropped_pct[0.7] == 100  # half an R wave misses the higher thresholds
+    assert (folder / "saved" / "figure6.png").is_file()
+
+
+@pytest.mark.parametrize("name", ["12_train_quality", "13_train_activity"])
+def test_a_model_is_trained_and_saved(name, lab, page, run_all):
+    start = run_all(name, {'model_file: str = ""': f'model_file: str = "{name}.npz"'})
+    wait_for_the_cells(page)
+    print(f"{name}: ran in {time.monotonic() - start:.1f} s")
+    assert load_model(name.rpartition("_")[2], lab[0] / "notebooks" / f"{name}.npz").trained_on
 
 
 def test_the_monitor_starts_leaves_the_kernel_free_and_stops(lab, page, run_all):

@@ -14,6 +14,7 @@ import pytest
 
 from ecgbench.data.simulator import simulate
 from ecgbench.parallel import configure, parallel_map
+from ecgbench.qrs import sinabro
 
 distributed = pytest.importorskip("distributed")
 
@@ -58,6 +59,12 @@ def test_reproduce_gives_the_same_numbers(cluster, cli, workbench):
     with distributed.Client(cluster[0]) as client, distributed.get_task_stream(client) as tasks:
         assert cli("reproduce", "doubling", "-p", "value", 3, "--scheduler", cluster[0])[0] == 0
     assert tasks.data and pd.read_csv(workbench / "reports" / "claims.csv")["ours"][0] == 6
+
+
+def test_a_replaced_step_runs_on_the_cluster(cluster, monkeypatch):
+    monkeypatch.setattr(sinabro, "preprocess", lambda ecg, fs: 2 * ecg)
+    with configure(None, cluster[0]):
+        assert parallel_map(lambda ecg: sinabro.preprocess(ecg, 250), [1, 2]) == [2, 4]
 
 
 def test_the_work_of_a_killed_worker_is_done_again(cluster, tmp_path):

@@ -10,6 +10,7 @@ from ecgbench.cli.train_activity import train_activity
 from ecgbench.cli.train_beats import train_beats
 from ecgbench.cli.train_detector import train_detector
 from ecgbench.cli.train_quality import train_quality
+from ecgbench.cli.train_rhythm import train_rhythm
 from ecgbench.errors import InputError
 
 
@@ -30,7 +31,7 @@ def _build() -> typer.Typer:
     app.add_typer(sets, name="data")
 
     train = typer.Typer(help="Train a model and save it.")
-    for trainer in (train_quality, train_activity, train_beats, train_detector):
+    for trainer in (train_quality, train_activity, train_beats, train_detector, train_rhythm):
         train.command(trainer.__name__.removeprefix("train_"))(trainer)
     app.add_typer(train, name="train")
     return app
