@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from ecgbench import InputError, classify_beats
 from ecgbench.arrays import resample
+from ecgbench.beats.classifier import RHYTHM_RULES
 from ecgbench.data.simulator import render, simulate
 from ecgbench.models import Model, load_model
 
@@ -68,6 +69,49 @@ def test_the_normal_beat_need_not_be_the_commonest(beats):
     for seed in range(3):
         signal, marks, truth = played(beats, seed)
         assert np.mean(classify_beats(signal, FS, marks) == truth) > 0.97
+
+
+@given(st.integers(0, 10_000), st.floats(140, 205), st.floats(10, 80))
+def test_a_gradual_rise_in_rate_is_not_ectopy(seed, peak_bpm, beats_to_rise):
+    effort = 1 - np.exp(-np.arange(300) / beats_to_rise)
+    bpm = 68 + (peak_bpm - 68) * np.r_[np.zeros(40), effort, effort[-1] * np.exp(-np.arange(150) / 90)]
+    signal, marks, _ = played([(60 / rate, "N") for rate in bpm], seed)
+    assert set(classify_beats(signal, FS, marks)) == {"N"}
+
+
+def test_early_beats_are_still_found_in_exercise():
+    beats = [(rr_s, "N") for rr_s in np.geomspace(0.85, 0.4, 120)]
+    beats += (
+        [(0.4, "N")] * 30 + [(0.29, "S"), (0.44, "N")] + [(0.4, "N")] * 30 + [(0.3, "V"), (0.5, "N")]
+    ) * 2
+    for seed in range(3):
+        signal, marks, truth = played(beats, seed)
+        assert list(classify_beats(signal, FS, marks)) == list(truth)
+
+
+@given(st.integers(0, 10_000), st.sampled_from([-2, -1, 1.5]), st.floats(0.01, 0.04), st.floats(0.3, 0.7))
+def test_a_lone_movement_between_two_beats_is_not_ectopy(seed, height_mv, width_s, place):
+    signal, marks, _ = played([(0.9, "N")] * 30, seed)
+    at = round(marks[14] + place * (marks[15] - marks[14]))
+    signal = signal + height_mv * np.exp(-np.abs(np.arange(len(signal)) - at) / FS / width_s)
+    assert set(classify_beats(signal, FS, np.r_[marks, at])) <= {"N", "Q"}
+
+
+def test_a_lone_interpolated_beat_is_still_ventricular():
+    for seed in range(10):
+        signal, marks, truth = played(
+            [(0.8, "N")] * 12 + [(0.43, "V"), (0.42, "N")] + [(0.8, "N")] * 12, seed
+        )
+        assert list(classify_beats(signal, FS, marks)) == list(truth)
+
+
+def test_the_rules_overrule_any_learner_but_not_an_earlier_model():
+    arrays = dict(load_model("beats").arrays)
+    arrays["baseline"] = arrays["baseline"] + [0, 1000, 0, 0]  # everything is S
+    signal, marks, _ = played([(rr_s, "N") for rr_s in np.geomspace(0.9, 0.35, 100)], 0)
+    assert set(classify_beats(signal, FS, marks, Model("beats", arrays, ""))) == {"N"}
+    del arrays[RHYTHM_RULES]
+    assert set(classify_beats(signal, FS, marks, Model("beats", arrays, ""))) == {"S"}
 
 
 @given(power=st.integers(-9, 9), sign=st.sampled_from([-1, 1]), offset=st.floats(-1e4, 1e4))

@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 from ecgbench.arrays import Floats, Ints, Strings, check_fs, check_signal, first_best
 from ecgbench.beats.dominant import stretches
 from ecgbench.beats.features import Columns, describe
+from ecgbench.beats.rules import apply_rules
 from ecgbench.errors import InputError
 from ecgbench.models import Model, load_model
 from ecgbench.parallel import one_blas_thread
 from ecgbench.trees import find_leaves
 
 CLASSES = np.array(list("NSVF"))
+RHYTHM_RULES = "rhythm_rules"  # an array of this name turns them on. Models from before keep their answers
 Arrays = Mapping[str, NDArray[Any]]
 
 _V = 2  # its place in CLASSES
@@ -39,8 +41,8 @@ def classify_beats(
 
     Returns
     -------
-    One letter a beat. Q marks a beat whose QRS is missing or flat, and every beat where there are fewer
-    than five to form a template from.
+    One letter a beat. Q marks a beat whose QRS is missing or flat, a mark that seems to be a movement
+    between two beats, and every beat where there are fewer than five to form a template from.
 
     Notes
     -----
@@ -64,7 +66,11 @@ def classify_beats(
     model = load_model("beats", model)
     classes = np.full(len(marks), "Q")
     for stretch in stretches(samples, fs, marks):
-        classes[stretch.index[stretch.core]] = _calls(describe(stretch), model)[stretch.core]
+        columns = describe(stretch)
+        calls = _calls(columns, model)
+        if model.arrays.get(RHYTHM_RULES):
+            calls = apply_rules(calls, stretch, columns)
+        classes[stretch.index[stretch.core]] = calls[stretch.core]
     return classes[order]
 
 
@@ -80,8 +86,8 @@ def class_scores(rows: Floats, arrays: Arrays) -> Floats:
 
 
 def standardised(rows: Floats, scaling: Arrays) -> Floats:
-    """Features in standard deviations from their mean in training, with outliers clipped."""
-    deviations = (rows - scaling["mean"]) / scaling["scale"]
+    """The features that a model reads, in standard deviations from their mean, with outliers clipped."""
+    deviations = (rows[:, : len(scaling["mean"])] - scaling["mean"]) / scaling["scale"]
     return np.clip(deviations, -_FEATURE_LIMIT_SD, _FEATURE_LIMIT_SD, order="C", dtype=np.float32)
 
 
@@ -100,7 +106,8 @@ def _calls(columns: Columns, model: Model) -> Strings:
         import pandas as pd
 
         return np.asarray(model.predict(pd.DataFrame(rows, columns=names)), dtype="U1")
-    if names != list(model.arrays.get("features", [])):
+    known = list(model.arrays.get("features", []))
+    if not known or known != names[: len(model.arrays["mean"])]:
         raise InputError("the beat model was made for other features; run 'ecgbench train beats' again")
     return CLASSES[first_best(class_scores(rows, model.arrays))]
 

@@ -1,6 +1,7 @@
 """What the learnt classifier sees of a beat: how it differs from the dominant beat and the local rhythm.
 
 Stored models read these features by name and order, so no name, formula or constant here may change.
+A new feature goes at the end, and an older model reads only those before it.
 Small terms added under a logarithm keep noise near zero from dominating it; sizes are in units of the
 dominant QRS's RMS. The number given to `running_mean` is the beats over which it fades.
 """
@@ -36,7 +37,8 @@ def describe(stretch: Stretch) -> Columns:
     columns |= _atrial(p_waves, weights, normal) | _atrial_by_rate(p_waves, rr_s[:-1], columns["qrs_match"])
     columns |= _timing(rr_s, normal) | _irregularity(np.log(rr_s[:-1]), normal)
     columns |= _peaks(waves, local) | _abruptness(np.log(rr_s[:-1]))
-    return columns | _context(columns, stretch.alike)
+    columns |= _context(columns, stretch.alike)
+    return columns | _movement(stretch, local) | _rhythm_nearby(np.log(rr_s))
 
 
 def correlation(match: Floats) -> Floats:
@@ -117,7 +119,7 @@ def _atrial_by_rate(p_waves: Floats, rr_s: Floats, qrs_match: Floats) -> Columns
 
     This tells runs of S beats from a normal rhythm with pauses, even where S beats are the commoner.
     """
-    order = np.argsort(rr_s)
+    order = np.argsort(rr_s, kind="stable")
     rank = np.argsort(order)
     conducted = np.minimum(np.exp(qrs_match - 2), 1)  # 1 where the QRS correlates above about 0.87
     same_rate = running_mean(p_waves[order], conducted[order], 1 + len(order) / 60)[rank]
@@ -224,6 +226,44 @@ def _context(columns: Columns, alike: Floats) -> Columns:
     for name in ("qrs_match", "p_match", "wider", "p_surprise", "wide_surprise"):
         context |= {f"{name}_{step:+}": _shifted(columns[name], step) for step in (-1, 1)}
     return context
+
+
+def _movement(stretch: Stretch, local: Floats) -> Columns:
+    """Signs that an odd shape is a movement: it has no twin and no T wave, amid a restless baseline.
+
+    The dominant QRS still shows through a movement, in the curvature, which slow waves hardly change.
+    """
+    waves, normal = stretch.waves, stretch.normal
+    columns = _compare("curve", np.diff(waves[:, QRS], 2), np.diff(local[:, QRS], 2), normal)
+    columns["twin"] = np.log(stretch.alike.max(axis=1) + 1e-4)
+    change = waves - local
+    own = np.log(rms(centred(change[:, span(-0.096, 0.096)])) + 0.015)
+    for name, part, step in (("before", slice(QRS.stop), -1), ("after", slice(QRS.start, None), 1)):
+        unrest = _shifted(np.log(rms(centred(change[:, part])) + 0.015), step)
+        columns |= {f"unrest_{name}": unrest, f"over_unrest_{name}": own - unrest}
+    columns["unrest_nearby"] = running_mean(own, normal, 2)
+    columns["over_unrest_nearby"] = own - columns["unrest_nearby"]
+    top, bottom, t_wave = waves[:, QRS].max(axis=1), waves[:, QRS].min(axis=1), waves[:, span(0.12, 0.28)]
+    columns["t_opposed"] = np.arcsinh(
+        -5 * np.sign(top + bottom) * t_wave.mean(axis=1) / (top - bottom + 0.01)
+    )
+    columns["t_share"] = np.log(rms(t_wave) / (top - bottom + 0.01) + 0.01)
+    return columns
+
+
+def _rhythm_nearby(rr: Floats) -> Columns:
+    """Intervals against the median of the nearest, which follows a change of rate and ignores a stray mark.
+
+    `rr` holds the log interval before each beat, then the one after the last.
+    """
+    median = np.median(_around(rr, 4), axis=1)
+    ratios = {
+        "early_to_median": rr[:-1] - median[:-1],
+        "late_to_median": rr[1:] - median[1:],
+        "span_to_median": np.logaddexp(rr[:-1], rr[1:]) - median[:-1],
+        "stray_before": _shifted(np.logaddexp(rr[:-1], rr[1:]) - median[:-1], -1),
+    }
+    return {name: np.arcsinh(_RATIO_GAIN * ratio) for name, ratio in ratios.items()}
 
 
 def _around(values: Floats, reach: int) -> Floats:

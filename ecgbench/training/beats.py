@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ecgbench.arrays import Floats, Ints, Strings
-from ecgbench.beats.classifier import CLASSES, Arrays, standardised
+from ecgbench.beats.classifier import CLASSES, RHYTHM_RULES, Arrays, standardised
 from ecgbench.beats.dominant import stretches
 from ecgbench.beats.features import describe
 from ecgbench.data.recording import Annotations, Recording
@@ -19,14 +19,14 @@ from ecgbench.data.sets import load_record
 from ecgbench.errors import InputError
 from ecgbench.models import Model
 from ecgbench.models.trained import TrainedModel
-from ecgbench.parallel import parallel_map
+from ecgbench.parallel import one_blas_thread, parallel_map
 from ecgbench.training import learners
 from ecgbench.training.augmentation import splicing
 from ecgbench.trees import LEAF
 
 Loader = Callable[[str], Recording]
 
-_CLIP_BEATS = (12, 30, 100, 100, 100, 100, 200, 200, 400)  # the clips spliced from each lead
+_CLIP_BEATS = (12, 30, 40, 40, 100, 100, 100, 100, 200, 200, 400)  # the clips spliced from each lead
 _CLASS_WEIGHTS = {"N": 1, "S": 6, "V": 4, "F": 3}
 _SPLICED_WEIGHT = 2
 _FULL_WEIGHT_BEATS = 200  # beyond this, a lead's abnormal beats of a class weigh less, so no person dominates
@@ -49,6 +49,7 @@ def true_classes(beats: Annotations) -> Strings:
     return np.where(np.isin(beats.symbols, ["e", "j"]), "N", beats.classes)
 
 
+@one_blas_thread()  # threads change the rounding, which training magnifies
 def examples(recording: Recording, seed: int = 0) -> Examples:
     """From every lead at the annotated beats, and from clips that are spliced out of each lead."""
     reference = recording.reference.beats()
@@ -115,6 +116,7 @@ def fit(records: Sequence[Examples], trained_on: str, seed: int = 0, estimator: 
         raise InputError("the records to learn from have no beat annotated as S or V; add some that do")
     table = pd.concat([record.table for record in records])
     labels, weights = table.pop("label").to_numpy(int), table.pop("weight").to_numpy(float)
+    rules = {RHYTHM_RULES: np.array(True)}
     if estimator is not None:
         learners.check_classifier(estimator)
         people = np.repeat(np.arange(len(records)), [len(record.table) for record in records])
@@ -122,11 +124,14 @@ def fit(records: Sequence[Examples], trained_on: str, seed: int = 0, estimator: 
         drawn = np.unique(np.random.default_rng(seed).choice(len(table), size, p=weights / weights.sum()))
         rows = table.iloc[drawn].reset_index(drop=True)
         fitted = learners.fit(estimator, rows, CLASSES[labels[drawn]], people[drawn])
-        return TrainedModel("beats", estimator=fitted, feature_names=tuple(table), trained_on=trained_on)
+        return TrainedModel(
+            "beats", estimator=fitted, feature_names=tuple(table), arrays=rules, trained_on=trained_on
+        )
     arrays = fit_learners(table.to_numpy(np.float32), labels, weights, seed)
-    return Model("beats", {**arrays, "features": table.columns.to_numpy(str)}, trained_on)
+    return Model("beats", {**arrays, **rules, "features": table.columns.to_numpy(str)}, trained_on)
 
 
+@one_blas_thread()
 def fit_learners(rows: Floats, labels: Ints, weights: Floats, seed: int) -> Arrays:
     """The network, trees and discriminant, fitted to rows drawn by weight. `labels` index `CLASSES`."""
     size = _ROUNDS, min(_ROWS_A_ROUND, 4 * len(rows))

@@ -34,6 +34,24 @@ def noise(t: Floats, recorded: Sequence[Floats], rng: Generator) -> Floats:
     return log_uniform(rng, low, high) * make()
 
 
+def movement(rng: Generator) -> Floats:
+    """One movement, 1 high: an electrode's pop, a jolt or some rubbing, and often a restless baseline around it."""
+    t = np.arange(round(4 * FS)) / FS
+    lags_s, kind = t - t.mean(), rng.random()
+    if kind < 0.25:
+        waves = _sign(rng) * np.exp(-(np.abs(lags_s / log_uniform(rng, 0.012, 0.05)) ** rng.uniform(1, 2)))
+    elif kind < 0.65:
+        impulses = _impulses(t, rng.uniform(0, 4), rng) * (np.abs(lags_s) < 0.5) / 2
+        impulses[len(t) // 2] = _sign(rng)
+        waves = _jolts(impulses, rng)[:: _sign(rng)]
+    else:
+        waves = _rubbing(t, rng) * np.exp(-0.5 * (lags_s / log_uniform(rng, 0.05, 0.6)) ** 2)
+    restless = _band(t, 0.7, log_uniform(rng, 2, 20), rng) * np.exp(
+        -0.5 * (lags_s / rng.uniform(0.3, 0.7)) ** 2
+    )
+    return waves / np.ptp(waves) + log_uniform(rng, 0.008, 0.15) * restless
+
+
 def bursts(t: Floats, rng: Generator) -> Floats:
     """When the noise is on: always, but for a quiet start or end, or in bursts."""
     kind = rng.random()

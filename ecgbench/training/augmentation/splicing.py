@@ -7,12 +7,15 @@ import numpy as np
 from scipy.ndimage import map_coordinates, uniform_filter1d
 
 from ecgbench.arrays import Bools, Floats, Ints, Strings, band_pass, bridge_gaps, resample
-from ecgbench.data.noise import NOISE_KINDS, simulate_noise
+from ecgbench.data.noise import NOISE_KINDS, log_uniform, simulate_noise
+from ecgbench.training.augmentation.disturbances import movement
 
 FS = 250
 _P_S, _COMPLEX_S = np.arange(-70, -12) / FS, np.arange(-30, 130) / FS
 _FEWEST_DONORS = 10
 _SHORTEST_RR_S = 0.24
+_EXERCISE_BEATS = 100  # the fewest that hold a rise from rest
+_MOVING_SHARE = 0.4  # of the clips
 _ATRIAL = ("sinus", "pause", "pause", "surge", "fibrillation", "S", "S bigeminy", "S run")
 _VENTRICULAR = ("V", "late V", "fusion", "bigeminy", "interpolated", "V run")
 _Beats = list[tuple[float, str]]  # the interval before each beat, and its class; A is N in fibrillation
@@ -44,7 +47,8 @@ def spliced_clips(
     for size in sizes:
         intervals_s, names = (np.array(side) for side in zip(*_rhythm(size, kinds, rng), strict=True))
         marks = np.rint(FS * (1 + np.cumsum(np.maximum(intervals_s, _SHORTEST_RR_S)))).astype(int)
-        yield _splice(donors, marks, names, rng), marks, np.where(names == "A", "N", names)
+        clip, names = _splice(donors, marks, names, rng), np.where(names == "A", "N", names)
+        yield _in_motion(clip, marks, names, rng) if rng.random() < _MOVING_SHARE else (clip, marks, names)
 
 
 def _rhythm(size: int, kinds: tuple[str, ...], rng: np.random.Generator) -> _Beats:
@@ -53,7 +57,12 @@ def _rhythm(size: int, kinds: tuple[str, ...], rng: np.random.Generator) -> _Bea
         beats = _fibrillation(rng.uniform(0.45, 1.15), size, rng)
         ectopic = rng.random(size) < 0.05 * ("V" in kinds)
         return [(0.7 * beat[0], "V") if is_v else beat for beat, is_v in zip(beats, ectopic, strict=True)]
-    beats = _atrial_runs(size, rng) if draw < 0.27 else _sinus(size, kinds, rng)
+    if draw < 0.27:
+        beats = _atrial_runs(size, rng)
+    elif draw < 0.5 and size >= _EXERCISE_BEATS:
+        beats = _exercise(size, kinds, rng)
+    else:
+        beats = _sinus(size, kinds, rng)
     return [(rr_s * rng.normal(1, 0.012), name) for rr_s, name in beats[:size]]
 
 
@@ -68,9 +77,28 @@ def _atrial_runs(size: int, rng: np.random.Generator) -> _Beats:
     return beats
 
 
+def _exercise(size: int, kinds: tuple[str, ...], rng: np.random.Generator) -> _Beats:
+    """The sinus node goes from rest to as much as 210 bpm and back, gradually, with a rare early beat."""
+    levels_s = rng.uniform(0.6, 1.15), log_uniform(rng, 0.28, 0.5)
+    working, depth, breath = rng.random() < 0.2, rng.uniform(0, 0.1), rng.uniform(4, 8)
+    level_s, rare = levels_s[working], [kind for kind in kinds if kind in ("S", "V", "S run")]
+    beats: _Beats = []
+    while len(beats) < size:
+        count = round(size * (rng.uniform(0.3, 0.9) if working else rng.uniform(0.05, 0.4)))
+        agility = log_uniform(rng, 3 / size, 0.12)
+        for _ in range(count):
+            level_s *= (levels_s[working] / level_s) ** agility
+            swing = depth * level_s**2 * np.sin(2 * np.pi * len(beats) / breath)  # it fades with the rate
+            beats.append((level_s * (1 + swing), "N"))
+            if rng.random() < 0.006 and level_s > 0.33:
+                beats += _episode(rare[rng.integers(len(rare))], level_s, rng.uniform(0.6, 0.8), rng)
+        working = not working
+    return beats
+
+
 def _sinus(size: int, kinds: tuple[str, ...], rng: np.random.Generator) -> _Beats:
     """Episodes of a few kinds, in a sinus rhythm that follows the breath and changes its rate."""
-    usual_s = np.exp(rng.uniform(np.log(0.33), np.log(1.6)))
+    usual_s = np.exp(rng.uniform(np.log(0.3), np.log(1.6)))
     shares, spacing = rng.dirichlet(np.full(len(kinds), 0.25)), rng.choice([0.3, 3, 12])
     depth, breath_s = 0.2 * rng.random() ** 2 * min(usual_s / 0.55, 1), rng.uniform(3.5, 9)
     early, agility = rng.uniform(0.5, 0.85), rng.uniform(0.15, 0.6)
@@ -78,7 +106,7 @@ def _sinus(size: int, kinds: tuple[str, ...], rng: np.random.Generator) -> _Beat
     beats: _Beats = []
     while len(beats) < size:
         if rng.random() < 0.03 * spacing:
-            target_s = max(usual_s * rng.lognormal(0, 0.25), 0.32)
+            target_s = max(usual_s * rng.lognormal(0, 0.25), 0.29)
         kind = kinds[rng.choice(len(kinds), p=shares)]
         for _ in range(int(rng.exponential(spacing)) + (10 if kind in ("pause", "surge") else 1)):
             level_s *= (target_s / level_s) ** agility
@@ -125,6 +153,8 @@ def _splice(donors: _Donors, marks: Ints, names: Strings, rng: np.random.Generat
     time_s = _COMPLEX_S + np.maximum(_COMPLEX_S - 0.06, 0) * (pace**0.5 - 1)
     complexes = _piece(donors.trace, normal, time_s, -0.085, 0.45)
     height = np.median(np.ptp(complexes, axis=1))
+    effort = np.log(np.max(sustained_s := uniform_filter1d(usual_s, 25)) / sustained_s)[:, None]
+    complexes = _under_effort(complexes, effort, height, rng)
     if len(donors.ventricular):
         gain, tempo = rng.lognormal(0, 0.25) * rng.choice([1, 1, -1]), rng.uniform(0.85, 1.15)
         ectopic = gain * _piece(
@@ -141,12 +171,45 @@ def _splice(donors: _Donors, marks: Ints, names: Strings, rng: np.random.Generat
         -0.055,
     )
     p_waves *= np.where(is_s, rng.uniform(-1, 1), ~np.isin(names, ["V", "A"])[:, None])
+    p_waves *= np.exp(rng.normal(0.2, 0.4) * effort)
     clip = _noise(marks, names == "A", rng) * height
     for pieces, offsets_s in ((complexes, _COMPLEX_S), (p_waves, _P_S)):
         clip += np.bincount(
             (marks[:, None] + np.rint(offsets_s * FS).astype(int)).flat, pieces.flat, len(clip)
         )
     return clip
+
+
+def _under_effort(complexes: Floats, effort: Floats, height: float, rng: np.random.Generator) -> Floats:
+    """As the rate rises the QRS changes in size and axis, the ST segment shifts, and the T wave changes."""
+    after_qrs = np.clip((_COMPLEX_S - 0.05) / 0.05, 0, 1)
+    gain = np.exp(effort * (rng.normal(0, 0.2) + rng.normal(0, 0.4) * after_qrs))
+    turn = rng.normal(0, 0.005) * FS * np.gradient(complexes, axis=1)
+    st_shift = rng.normal(0, 0.06) * height * np.exp(-0.5 * ((_COMPLEX_S - 0.09) / 0.04) ** 2)
+    return gain * complexes + effort * (turn + st_shift)
+
+
+def _in_motion(
+    clip: Floats, marks: Ints, names: Strings, rng: np.random.Generator
+) -> tuple[Floats, Ints, Strings]:
+    """The clip with movements, and a detector's faults: some movements get a mark, and a beat may be lost.
+
+    Such a mark is labelled N, since it is no ectopic beat.
+    """
+    height = np.median(np.ptp(clip[marks[:, None] + np.arange(-15, 16)], axis=1))
+    for centre in rng.integers(marks[0], marks[-1], 1 + rng.poisson(len(marks) * rng.uniform(0, 0.12))):
+        size = log_uniform(rng, 0.3, 3)
+        waves = size * height * movement(rng)
+        places = centre - len(waves) // 2 + np.arange(len(waves))
+        inside = (places >= 0) & (places < len(clip))
+        clip[places[inside]] += waves[inside]
+        sharpest = places[uniform_filter1d(np.gradient(waves) ** 2, 15).argmax()]
+        is_marked = size > 0.5 and marks[0] < sharpest < marks[-1] and rng.random() < 0.6
+        if is_marked and np.abs(marks - sharpest).min() > 0.2 * FS:
+            at = np.searchsorted(marks, sharpest)
+            marks, names = np.insert(marks, at, sharpest), np.insert(names, at, "N")
+    kept = rng.random(len(marks)) > 0.005
+    return clip, marks[kept], names[kept]
 
 
 def _noise(marks: Ints, fibrillating: Bools, rng: np.random.Generator) -> Floats:
