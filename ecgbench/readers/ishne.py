@@ -3,6 +3,7 @@
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,18 +16,16 @@ MAGIC = b"ISHNE1.0"
 _MOST_LEADS, _BLOCK_FRAMES = 12, 1 << 20
 _HEADER_BYTES = 522
 # The type and the first byte of each field that is read.
-_HEADER = np.dtype(
-    {
-        "samples": ("<u4", 14),
-        "first_byte": ("<u4", 22),
-        "day_month_year": ("<3i2", 138),
-        "hour_minute_second": ("<3i2", 150),
-        "leads": ("<i2", 156),
-        "codes": ("<12i2", 158),
-        "nv_a_count": ("<12i2", 206),
-        "fs": ("<u2", 272),
-    }
-)
+_FIELDS: Any = {
+    "samples": ("<u4", 14),
+    "first_byte": ("<u4", 22),
+    "day_month_year": ("<3i2", 138),
+    "hour_minute_second": ("<3i2", 150),
+    "leads": ("<i2", 156),
+    "codes": ("<12i2", 158),
+    "nv_a_count": ("<12i2", 206),
+    "fs": ("<u2", 272),
+}
 _LEADS = dict(enumerate(["X", "Y", "Z", "I", "II", "III", "aVR", "aVL", "aVF"], 2))  # by their codes
 _LEADS |= dict(enumerate(["V1", "V2", "V3", "V4", "V5", "V6", "ES", "AS", "AI"], 11))
 _LEAD_FAULT = -32768
@@ -35,7 +34,7 @@ _LEAD_FAULT = -32768
 def read_ishne(path: Path, channel: str | int | None) -> Recording:
     """Every lead, or the one that is asked for."""
     with open_bytes(path) as file:
-        header = np.frombuffer(file.read(_HEADER_BYTES).ljust(_HEADER_BYTES, b"\0"), _HEADER, 1)[0]
+        header = np.frombuffer(file.read(_HEADER_BYTES).ljust(_HEADER_BYTES, b"\0"), np.dtype(_FIELDS), 1)[0]
         leads, first_byte, stated = (int(header[name]) for name in ("leads", "first_byte", "samples"))
         if not 1 <= leads <= _MOST_LEADS or not header["fs"] or first_byte < _HEADER_BYTES:
             raise InputError("its ISHNE header is cut short or damaged; export or copy it again")

@@ -32,7 +32,7 @@ def read_labels(path: str | os.PathLike[str], layout: LayoutSpec = None) -> list
     """The rows of a table of `file,start_s,end_s,label[,person]`, with absolute paths."""
     folder, labels = Path(path).resolve().parent, []
     needed, optional = _COLUMNS[:4], _COLUMNS[4:]
-    with named_rows(Path(path), needed, optional, layout=layout, option="--layout", noun="row") as rows:
+    with named_rows(Path(path), needed, optional, layout=layout, noun="row") as rows:
         files, words = rows.text("file", filled=True), rows.text("label", filled=True)
         people = rows.text("person")
         for k, (start_s, end_s) in enumerate(rows.spans_s().tolist()):

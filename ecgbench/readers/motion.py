@@ -73,8 +73,8 @@ def _times_s(
         stated = stated_motion_rates_hz(table.preamble) or clock.stated_rates(table)
         fs = stated[0] if len(stated) == 1 and stated[0] > 0 else None
     times_s = clock.row_times_s(others, len(table.columns[0].values), fs, _LIKELY_HZ)
-    first_s, row = np.nanmin(times_s), int(np.nanargmin(times_s))
-    dates_s: list[float] = [first_s, *clock.dates_s(others, row)]
+    first_s, row = float(np.nanmin(times_s)), int(np.nanargmin(times_s))
+    dates_s = [first_s, *clock.dates_s(others, row)]
     offset_s = min((date_s - origin_s for date_s in dates_s), key=abs) if origin_s else 0
     return times_s - (first_s - offset_s if abs(offset_s) < _OTHER_EPOCH_S else first_s)
 

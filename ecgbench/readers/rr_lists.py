@@ -138,8 +138,9 @@ def looks_like_beats(table: Table, column: Column) -> bool:
     clock = time_column([other for other in table.columns if other is not column])
     if clock is not None and not is_counter(clock):
         times, usual_s = unwrapped(clock)[:_LOOK], np.median(values) * SECONDS[unit]
+        times = times[np.isfinite(times)]
         # Times that are cut to the second show their step only over several rows.
-        steps = [np.nanmedian(np.diff(times)), np.ptp(times[np.isfinite(times)][:11]) / 10]
+        steps = [np.median(np.diff(times)), np.ptp(times[:11]) / 10] if len(times) > 1 else []
         units = [clock.unit] if clock.unit in SECONDS else ["s", "ms"]
         in_step = any(abs(step * SECONDS[each] / usual_s - 1) < _IN_STEP for step in steps for each in units)
         return in_step and not _is_wave(values)
