@@ -86,7 +86,7 @@ def test_table_12_misses_the_runs_that_the_papers_rule_hides(exercise):
     assert len(slow) > 2 and (slow["paper's"] == "missed").all() and (slow["ours"] == "reported").all()
     assert table.FN["paper's", CONTEXT] >= (runs["paper's"] == "missed").sum() >= len(slow)
     assert table.false_time_pct["ours", ALONE] > 30 and table.false_time_pct["ours", CONTEXT] < 0.5
-    assert (table.iloc[:, :4].sum(axis=1) == exercise.analysis.beats.usable.sum()).all()
+    assert (table.iloc[:, :4].sum(axis=1) == len(exercise.analysis.beats)).all()
 
 
 def test_a_new_kind_of_event_is_listed_and_drawn(exercise):

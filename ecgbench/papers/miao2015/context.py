@@ -78,7 +78,7 @@ def totals(case: Case, alarms: pd.DataFrame) -> dict[str, Any]:
     """
     is_found, is_false = match(alarms, case.trials)
     is_counted = np.isin([] if case.trials is None else case.trials.kind, PAPER_KINDS)
-    kinds, beats = alarms.kind.to_numpy(), int(case.analysis.beats.usable.sum())
+    kinds, beats = alarms.kind.to_numpy(), len(case.analysis.beats)
     found, false = int(np.sum(is_found & is_counted)), int(np.sum(is_false & np.isin(kinds, PAPER_KINDS)))
     by_rate_s = np.array([alarms.start_s, alarms.end_s], dtype=float)[
         :, is_false & np.isin(kinds, RATE_KINDS)
@@ -205,7 +205,7 @@ def by_activity(cases: Sequence[Case], scores: Scores) -> pd.DataFrame:
     Returns
     -------
     A row for each set and true activity (or each record, where that is not known): the mean percentage that
-    is usable, the median heart rate, the percentage of time recognised as running, and for each rule and
+    has a heart rate, the median rate, the percentage of time recognised as running, and for each rule and
     input the percentage of time in a false rate alarm.
     """
     figures = pd.DataFrame([_about(case) | _figures(case) for case in cases])
@@ -213,7 +213,7 @@ def by_activity(cases: Sequence[Case], scores: Scores) -> pd.DataFrame:
         each.assign(activity=each.activity.where(each.activity != "", each.record))
         for each in (figures, scores.totals)
     )
-    how = {"usable_pct": "mean", "hr_bpm": "median", "called_running_pct": "mean"}
+    how = {"has_rate_pct": "mean", "hr_bpm": "median", "called_running_pct": "mean"}
     table = figures.groupby(["set", "activity"], sort=False).agg(how)
     for key, rows in sums.groupby(_KEY, sort=False):
         seconds = rows.groupby(["set", "activity"])[["false_s", "duration_s"]].sum()
@@ -223,9 +223,9 @@ def by_activity(cases: Sequence[Case], scores: Scores) -> pd.DataFrame:
 
 def _figures(case: Case) -> dict[str, float]:
     analysis, running = case.analysis, case.bouts[case.bouts.activity == "running"]
-    duration_s, rr_ms = analysis.recording.duration_s, pd.Series(analysis.intervals.rr_ms)
+    duration_s, rr_ms = analysis.recording.duration_s, pd.Series(analysis.rate_intervals.rr_ms)
     return {
-        "usable_pct": 100 - percent(np.diff(analysis.unusable_s).sum(), duration_s),
+        "has_rate_pct": 100 - percent(np.diff(analysis.no_rate_s).sum(), duration_s),
         "hr_bpm": 60_000 / rr_ms.mean(),
         "called_running_pct": percent((running.end_s - running.start_s).sum(), duration_s),
     }

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecgbench.analysis import Analysis
+from ecgbench.analysis.result import NO_EVENTS
 from ecgbench.data.recording import Annotations, Recording
 from ecgbench.data.sets import DS2, load_record
 from ecgbench.hrv.intervals import beat_intervals
@@ -184,8 +185,9 @@ def _reference(case: Case) -> Annotations:
 def _with_annotated_beats(case: Case) -> Analysis:
     marks = _reference(case).beats()
     beats = pd.DataFrame({"time_s": marks.times_s, "usable": True, "class": marks.classes})
-    return replace(
-        case.analysis, beats=beats, unusable_s=np.empty((0, 2)), intervals=beat_intervals(marks.times_s)
+    intervals, no_windows = beat_intervals(marks.times_s), case.analysis.windows[:0]
+    return Analysis(
+        case.analysis.recording, no_windows, beats, NO_EVENTS, np.empty((0, 2)), intervals, intervals
     )
 
 

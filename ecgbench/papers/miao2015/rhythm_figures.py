@@ -294,7 +294,7 @@ def _draw_strip(
 
 
 def _draw_rate(axes: Axes, case: Case, rule: AlarmRule, span_s: tuple[float, float]) -> None:
-    times_s, rate_bpm = case.analysis.intervals.times_s, 60_000 / case.analysis.intervals.rr_ms
+    times_s, rate_bpm = case.analysis.rate_intervals.times_s, 60_000 / case.analysis.rate_intervals.rr_ms
     shown = (times_s >= span_s[0]) & (times_s <= span_s[1])
     axes.set(xlim=span_s, ylim=(30, 240), yticks=[60, 100, 140, 180, 220], ylabel="heart rate (bpm)")
     bouts_s, activities = _spans_s(case.bouts), case.bouts.activity.to_numpy()

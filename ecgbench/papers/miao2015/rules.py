@@ -10,7 +10,6 @@ import pandas as pd
 from ecgbench.activity import alarms
 from ecgbench.analysis import Analysis
 from ecgbench.arrays import Bools, Floats, runs
-from ecgbench.beats import events as rhythm
 from ecgbench.beats.events import Thresholds
 from ecgbench.errors import InputError
 
@@ -94,8 +93,7 @@ def find_events(analysis: Analysis, limit_bpm: Floats, thresholds: Thresholds) -
     -------
     A row an event: `start_s`, `end_s`, `kind` and `rate_bpm`.
     """
-    beats = analysis.beats
-    return rhythm.rhythm_events(beats.time_s, beats["class"], analysis.unusable_s, thresholds, limit_bpm)
+    return analysis.find_events(thresholds, limit_bpm)
 
 
 def fast_runs(analysis: Analysis, limit_bpm: Floats, least_beats: int = 3) -> pd.DataFrame:
@@ -112,10 +110,17 @@ def fast_runs(analysis: Analysis, limit_bpm: Floats, least_beats: int = 3) -> pd
     A row a run: `start_s`, `end_s`, `kind` and `rate_bpm`.
     """
     times_s = analysis.beats.time_s.to_numpy()
-    fast = runs(60_000 / analysis.intervals.rr_ms > limit_bpm[1:]) + np.array([1, 0])
+    fast = runs(60_000 / analysis.rate_intervals.rr_ms > limit_bpm[1:]) + np.array([1, 0])
     first, last = fast[fast[:, 1] - fast[:, 0] + 1 >= least_beats].T
     rate_bpm = 60 * (last - first) / (times_s[last] - times_s[first])
-    return pd.DataFrame({"start_s": times_s[first], "end_s": times_s[last], "kind": VT, "rate_bpm": rate_bpm})
+    found = pd.DataFrame(
+        {"start_s": times_s[first], "end_s": times_s[last], "kind": VT, "rate_bpm": rate_bpm}
+    )
+    # In a long run `analyze` takes the rate from the waveform, and gives no intervals.
+    if len(long := analysis.episodes[analysis.episodes.kind == VT]) and len(times_s):
+        long = long[long.rate_bpm > np.interp(long.start_s, times_s, limit_bpm)]
+        found = pd.concat([found, long[found.columns]]).sort_values("start_s", ignore_index=True)
+    return found
 
 
 def add_runs(events: pd.DataFrame, found: pd.DataFrame) -> pd.DataFrame:
