@@ -25,18 +25,24 @@ def train_quality(
         str | None, typer.Option(help="The channel that you labelled, if not the first.")
     ] = None,
     seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seeds the training.")] = 0,
+    layout: Annotated[
+        str | None,
+        typer.Option(metavar="TEXT", help="How the labels table is laid out; see docs/formats.md."),
+    ] = None,
 ) -> None:
     """Train a model for signal_quality and analyze, and test it on people whom it has not seen."""
     from ecgbench.models import check_destination, load_model
     from ecgbench.training import quality, quality_recipe
 
-    if labels is None and (fs is not None or channel is not None):
-        raise InputError("--fs and --channel describe your own recordings; give their labels CSV too")
+    if labels is None and (fs is not None or channel is not None or layout is not None):
+        raise InputError("--fs, --channel and --layout describe your own files; give the labels CSV too")
     check_destination(out, partial(load_model, "quality"))
     if labels is None:
         training = quality_recipe.rebuild(seed)
     else:
-        training = quality.train_quality(labels, fs=fs, channel=channel, by_time=True, seed=seed)
+        training = quality.train_quality(
+            labels, fs=fs, channel=channel, layout=layout, by_time=True, seed=seed
+        )
     training.model.save(out)
     print(training.validation.reset_index().to_string(index=False, float_format="{:.3f}".format, na_rep="-"))
     print(f"\n{training.summary}\nWrote {out}")

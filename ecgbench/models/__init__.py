@@ -66,6 +66,10 @@ def load_model(
     ecgbench.errors.InputError: that is a quality model; give one from 'ecgbench train beats'
     """
     path = None
+    if kind == "activity" and (source is None or str(source).endswith(".json")):
+        raise InputError(
+            "a J48 tree needs no loading; its .json goes to analyze(activity_model=path) as it is"
+        )
     if source is None or isinstance(source, Model):
         model = source or _bundled(kind)
     elif isinstance(source, str | os.PathLike):

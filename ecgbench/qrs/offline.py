@@ -13,6 +13,7 @@ from ecgbench.qrs.refine import beat_times
 FS = 125
 REFRACTORY_S, T_WAVE_S = 0.22, 0.38
 _BLOCK_S, _BLOCKS = 1.5, 9
+_INTERVALS = 9  # whose median is the usual one
 _LONG_GAP = 1.6  # of the usual interval
 _SEARCH_BACK_DIVISOR = 2.5  # of the threshold, in a long gap
 _P_WAVE_S = 0.3  # a peak this soon before a beat may be its P wave
@@ -38,7 +39,7 @@ def beat_level(feature: Floats, fs: float) -> Floats:
     maxima = np.maximum.reduceat(feature, np.arange(0, len(feature), size))
     # The floor keeps a flat stretch from raising its own ripple to the height of beats.
     floor = max(0.1 * np.percentile(maxima, 75), 1e-4 * maxima.max())
-    return np.repeat(median_filter(maxima, _BLOCKS, mode="mirror").clip(floor), size)[: len(feature)]
+    return np.repeat(_running_median(maxima, _BLOCKS).clip(floor), size)[: len(feature)]
 
 
 def pick_peaks(feature: Floats, share: float) -> Floats:
@@ -49,10 +50,15 @@ def pick_peaks(feature: Floats, share: float) -> Floats:
     heights[1:] *= ~(is_low & (np.diff(times_s) < T_WAVE_S))
     beats = np.flatnonzero(heights > share)
     if len(beats) > 2:
-        usual_s = median_filter(np.diff(times_s[beats]), 9, mode="mirror")
+        usual_s = _running_median(np.diff(times_s[beats]), _INTERVALS)
         for k in np.flatnonzero(np.diff(times_s[beats]) > _LONG_GAP * usual_s):
             _search_back(times_s, heights, beats[k], beats[k + 1], usual_s[k], share / _SEARCH_BACK_DIVISOR)
     return times_s[heights > share]
+
+
+def _running_median(values: Floats, size: int) -> Floats:
+    """Mirrored at the ends by numpy, since scipy's own mirror is wrong for arrays shorter than the window."""
+    return median_filter(np.pad(values, size // 2, mode="reflect"), size)[size // 2 : -(size // 2)]
 
 
 def _search_back(

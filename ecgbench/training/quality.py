@@ -21,6 +21,7 @@ from ecgbench.models.functions import own_features, side_by_side
 from ecgbench.quality import learnt
 from ecgbench.quality.model import USABLE, measure, vote
 from ecgbench.quality.segments import screen
+from ecgbench.readers.hints import LayoutSpec
 from ecgbench.scoring.rates import percent
 from ecgbench.training import learners
 from ecgbench.training.learners import Training
@@ -41,6 +42,7 @@ def train_quality(
     features: learnt.Features = None,
     fs: float | None = None,
     channel: str | None = None,
+    layout: LayoutSpec = None,
     by_time: bool = False,
     seed: int = 0,
 ) -> Training:
@@ -56,6 +58,7 @@ def train_quality(
         to 20 s of one lead as recorded, without NaN. Return a number, a mapping of names to numbers, or an
         array whose length is always the same.
     fs, channel : the files' sampling rate in Hz, in place of their own, and the channel that was labelled.
+    layout : how the labels table is laid out, where it cannot be told; see docs/formats.md.
     by_time : if there are too few people to leave one out, validate on blocks of time, which flatters.
     seed : seeds our forest.
 
@@ -87,7 +90,7 @@ def train_quality(
         learners.check_classifier(estimator)
     learnt.split_features(features)  # a mistake in it should not wait for the files
     is_table = isinstance(labels_csv, pd.DataFrame)
-    segments = _checked(labels_csv) if is_table else load_labelled(labels_csv, fs, channel)
+    segments = _checked(labels_csv) if is_table else load_labelled(labels_csv, fs, channel, layout)
     if estimator is None and features is None:
         return _train_forest(segments, seed, by_time)
     estimator = _learner(seed).set_params(class_weight="balanced") if estimator is None else estimator

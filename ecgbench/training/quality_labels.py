@@ -13,6 +13,7 @@ from ecgbench.data.recording import Recording
 from ecgbench.errors import InputError
 from ecgbench.quality.segments import SEGMENT_S, SHORTEST_S, whole_segments
 from ecgbench.readers import read_ecg
+from ecgbench.readers.hints import LayoutSpec
 from ecgbench.readers.labels import LABELS, Label, read_labels
 from ecgbench.readers.records import record_stem
 
@@ -21,7 +22,10 @@ _SLACK_S = 0.05  # for an end that was rounded up, or a rate that was estimated
 
 
 def load_labelled(
-    path: str | os.PathLike[str], fs: float | None = None, channel: str | None = None
+    path: str | os.PathLike[str],
+    fs: float | None = None,
+    channel: str | None = None,
+    layout: LayoutSpec = None,
 ) -> pd.DataFrame:
     """The segments that a labels CSV names: each whole 10 s of a span, or all of a span of 2 to 10 s.
 
@@ -30,12 +34,13 @@ def load_labelled(
     path : a CSV of file,start_s,end_s,label[,person]. A row without a person takes its file as one.
     fs : the sampling rate in Hz, in place of the files' own.
     channel : the channel that was labelled; the first by default.
+    layout : how the labels table is laid out, where it cannot be told; see docs/formats.md.
 
     Returns
     -------
     A row a segment: `row` (in the CSV), `record`, `start_s`, `person`, `clean`, `fs` and `signal`.
     """
-    labels = [replace(label, file=_one_name(label.file)) for label in read_labels(path)]
+    labels = [replace(label, file=_one_name(label.file)) for label in read_labels(path, layout)]
     labels.sort(key=lambda label: (label.file, label.start_s, -label.end_s))
     try:
         by_file = (list(own) for _, own in groupby(labels, lambda label: label.file))

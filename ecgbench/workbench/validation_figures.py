@@ -83,7 +83,8 @@ def plot_roc(held_out: HeldOut, positive: str | None = None, axes: Any = None) -
             panel.plot(100 * false, 100 * true, color=colour, linestyle=dashes, label=label)
             panel.plot(100 * is_called[~is_one].mean(), 100 * is_called[is_one].mean(), "o", color=colour)
     what = drawn[0] if len(drawn) == 1 else "the class"
-    panel.set(xlim=(-2, 100), ylim=(0, 102), xlabel=f"others called {what} (%)", ylabel=f"{what} found (%)")
+    others = min(set(classes) - {what}) if len(classes) == 2 else "others"
+    panel.set(xlim=(-2, 100), ylim=(0, 102), xlabel=f"{others} called {what} (%)", ylabel=f"{what} found (%)")
     style.legend(panel)
     return figure
 

@@ -1,6 +1,6 @@
 """Lázaro et al.'s classifier as scikit-learn estimators, so that each step runs inside a training fold."""
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.model_selection import StratifiedKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import check_random_state
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from ecgbench.arrays import TIE, Bools, Floats, Ints, first_best
@@ -59,11 +60,12 @@ class ForwardWrapper(SelectorMixin, BaseEstimator):
         if len(classes) != 2 or counts.min() < 2:
             raise InputError("the wrapper needs two classes, with at least two segments of each")
         table, positive = _standardise(table), labels == classes[1]
-        splits = list(StratifiedKFold(min(self.folds, counts.min())).split(table, positive))
+        splits = StratifiedKFold(min(self.folds, counts.min())).split(table, positive)
+        folds = [_fold(table, positive, train, test) for train, test in splits]
         order: list[int] = []
         path = []
         while rest := [k for k in range(table.shape[1]) if k not in order]:
-            accuracies = [_accuracy(table[:, [*order, k]], positive, splits) for k in rest]
+            accuracies = _accuracies(folds, positive, np.array([[*order, k] for k in rest]))
             best = first_best(accuracies)
             order.append(rest[best])
             path.append(accuracies[best])
@@ -103,9 +105,11 @@ class KMeansSelection(ClassifierMixin, BaseEstimator):
         self.classes_ = self.estimator_.classes_
         return self
 
+    @available_if(lambda self: hasattr(self.estimator, "decision_function"))
     def decision_function(self, X: ArrayLike) -> Floats:
         return self.estimator_.decision_function(self._checked(X))
 
+    @available_if(lambda self: hasattr(self.estimator, "predict_proba"))
     def predict_proba(self, X: ArrayLike) -> Floats:
         return self.estimator_.predict_proba(self._checked(X))
 
@@ -172,15 +176,29 @@ def _first_lowest(distances: Floats) -> Any:
     return first_best(-(1 + distances))
 
 
-def _accuracy(table: Floats, positive: Bools, splits: list[tuple[Ints, Ints]]) -> float:
-    """Of Fisher's discriminant, written out because the wrapper fits it hundreds of times in every fold."""
-    called = np.zeros(len(table), dtype=bool)
-    for train, test in splits:
-        rows, side = table[train], positive[train]
-        means = np.array([rows[~side].mean(axis=0), rows[side].mean(axis=0)])
-        residuals = rows - means[side.astype(int)]
-        direction = np.linalg.lstsq(
-            residuals.T @ residuals + _RIDGE * np.eye(len(means.T)), means[1] - means[0]
-        )[0]
-        called[test] = (table[test] - means.mean(axis=0)) @ direction > TIE
-    return float(called[positive].mean() + (~called[~positive]).mean()) / 2
+class _Fold(NamedTuple):
+    """All that Fisher's discriminant needs of a training fold, for any choice of features."""
+
+    scatter: Floats
+    difference: Floats  # between the classes' means
+    test: Ints
+    centred: Floats  # the test rows, less the middle of the classes' means
+
+
+def _fold(table: Floats, positive: Bools, train: Ints, test: Ints) -> _Fold:
+    rows, side = table[train], positive[train]
+    means = np.array([rows[~side].mean(axis=0), rows[side].mean(axis=0)])
+    residuals = rows - means[side.astype(int)]
+    scatter = residuals.T @ residuals + _RIDGE * np.eye(table.shape[1])
+    return _Fold(scatter, means[1] - means[0], test, table[test] - means.mean(axis=0))
+
+
+def _accuracies(folds: list[_Fold], positive: Bools, choices: Ints) -> Floats:
+    """For each row of feature numbers. Written out, because the wrapper fits hundreds of discriminants."""
+    called = np.zeros((len(positive), len(choices)), dtype=bool)
+    for scatter, difference, test, centred in folds:
+        directions = np.linalg.solve(
+            scatter[choices[:, :, None], choices[:, None]], difference[choices, None]
+        )
+        called[test] = (centred[:, choices] * directions[..., 0]).sum(axis=2) > TIE
+    return (called[positive].mean(axis=0) + (~called[~positive]).mean(axis=0)) / 2

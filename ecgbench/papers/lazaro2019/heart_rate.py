@@ -1,110 +1,89 @@
-"""Table I: the share of an armband's segments that is usable, and that gives the Holter's heart rate."""
+"""Table I: the share of an armband's segments that is usable, and that gives the reference heart rate."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ecgbench.arrays import Bools, Floats, Ints, first_best
-from ecgbench.errors import InputError
-from ecgbench.papers.lazaro2019.composite import PERIODS, Recipe, wear
-from ecgbench.papers.lazaro2019.estimators import KMeansSelection
+from ecgbench.papers.lazaro2019.armband import Armband, Loader, segment_rates
+from ecgbench.papers.lazaro2019.composite import PERIODS
+from ecgbench.papers.lazaro2019.method import Method, log_odds, to_log_odds
 from ecgbench.parallel import parallel_map
-from ecgbench.qrs import envelope, filter_bank, vfcdm
-from ecgbench.quality.indices import FS, preprocess, quality_indices
-from ecgbench.quality.model import USABLE, best_channels
-from ecgbench.quality.segments import whole_segments
-from ecgbench.scoring.ec57 import WINDOW_S
+from ecgbench.quality.model import best_channels
 from ecgbench.scoring.rates import Estimate, bootstrap, percent
 
 PAPER, FIXED, OURS = "selection", "best fixed channel", "selection by signal_quality"
+FROM_CTU = "selection, trained on ctu"
+SHARES = ["usable_pct", "accurate_pct", "yield_pct"]
 _ACCURATE = 0.1  # the paper's limit on a rate's relative error
+_THRESHOLDS = np.r_[1, 5:100:5, 99] / 100
 _TABLE_I = {"usable_pct": "usable", "accurate_pct": "accurate heart rate", "holter_pct": "Holter usable"}
 
 
-def distances(classifier: KMeansSelection, filtered: Floats, spans: Ints) -> Floats:
-    """How far each segment of each channel is from the artifact class.
+class Selection(NamedTuple):
+    """What the method makes of one armband, step by step."""
+
+    filtered: Floats
+    distance: Floats  # the log odds of clean, channels by segments
+    chosen: Ints
+    beats: Ints
+
+    @property
+    def chosen_distance(self) -> Floats:
+        """Of each segment's chosen channel."""
+        return self.distance[self.chosen, np.arange(len(self.chosen))]
+
+
+def select(method: Method, fitted: Any, armband: Armband) -> Selection:
+    """Run the method on one armband.
 
     Parameters
     ----------
-    classifier : a fitted `paper_classifier`, such as `validate(...).whole`.
-    filtered : from `preprocess`, a row a channel.
-    spans : start and stop samples, a row a segment.
+    method : the steps.
+    fitted : from `method.fit`.
+    armband : the channels.
 
     Returns
     -------
-    The discriminant's log odds of clean, channels by segments. Below 0 is an artifact.
+    The `filtered` channels, their `distance` from the artifact class, the `chosen` ones and the `beats`.
     """
-    segments = (np.array([channel[start:stop] for start, stop in spans]) for channel in filtered)
-    return np.array([classifier.decision_function(quality_indices(rows)) for rows in segments])
+    filtered = _filtered(method, armband)
+    distance = _distances(fitted, method.features_by_channel(filtered, armband.spans), armband.faulty())
+    chosen = method.chosen(distance)
+    return Selection(filtered, distance, chosen, method.beats(filtered, armband.spans, chosen))
 
 
-def choose_channels(distance: Floats) -> Ints:
-    """The channel furthest from the artifact class in each segment; the first, where several tie.
+def run_armbands(
+    method: Method, fitted: Any, armbands: Sequence[Loader], others: Mapping[str, Any] | None = None
+) -> pd.DataFrame:
+    """The heart rate of each segment: with selection, from each channel alone, and with `signal_quality`.
 
     Parameters
     ----------
-    distance : from `distances`, channels by segments.
+    method : the steps.
+    fitted : from `method.fit`.
+    armbands : from `composites` or `own_armbands`.
+    others : more fitted classifiers to select with, by the name of their strategy.
 
     Returns
     -------
-    A channel number for each segment, from 0.
+    A row a segment and strategy: `person`, `period`, `strategy`, the `channel`, its `distance` from the
+    artifact class, `rate_bpm` and `reference_bpm`.
     """
-    return first_best(distance, axis=0)
+    work = partial(_one_loader, method, {PAPER: fitted, **(others or {})})
+    return pd.concat(parallel_map(work, armbands), ignore_index=True)
 
 
-def join_channels(signals: Floats, spans: Ints, chosen: Ints) -> Floats:
-    """Join the chosen channel of each span, scaled, and with its largest deflection upward.
+def shares_of(rates: pd.DataFrame) -> pd.DataFrame:
+    """Compare the strategies. The best fixed channel has the person's highest yield, in hindsight.
 
     Parameters
     ----------
-    signals : a row a channel, free of baseline wander, or the joins will be steps.
-    spans : start and stop samples, a row a segment.
-    chosen : a channel number for each span.
-
-    Returns
-    -------
-    One signal, at an SD of 1 in each span, and NaN outside them.
-    """
-    joined = np.full(signals.shape[1], np.nan, dtype=np.result_type(signals, np.float32))
-    for (start, stop), channel in zip(spans, chosen, strict=True):
-        piece = signals[channel, start:stop]
-        if len(known := piece[np.isfinite(piece)]):
-            level = known.mean()
-            upright = first_best([known.max() - level, level - known.min()]) == 0
-            sign = 1 if upright else -1
-            joined[start:stop] = sign * (piece - level) / (known.std() or 1)
-    return joined
-
-
-def segment_rates(beats: Ints, spans: Ints) -> Floats:
-    """The mean of the instantaneous rates (Eq. 1) within each segment, in bpm; NaN without two beats."""
-    return np.array(
-        [np.mean(60 * FS / np.diff(own)) if len(own) > 1 else np.nan for own in _split(beats, spans)]
-    )
-
-
-def holter_rates(lead: Floats, spans: Ints) -> Floats:
-    """The reference rate of each segment; NaN where the envelope and filter-bank detectors disagree."""
-    beats, others = envelope.detect(lead, FS), filter_bank.detect(lead, FS)
-    agree = [
-        len(one) == len(other) and (np.abs(one - other) <= WINDOW_S * FS).all()
-        for one, other in zip(_split(beats, spans), _split(others, spans), strict=True)
-    ]
-    return np.where(agree, segment_rates(beats, spans), np.nan)
-
-
-def compare(classifier: KMeansSelection, recipe: Recipe, people: list[str]) -> pd.DataFrame:
-    """Compare ways to choose a channel, by the heart rates that they give.
-
-    The best fixed channel is chosen with hindsight, as the one with the person's highest yield.
-
-    Parameters
-    ----------
-    classifier : a fitted `paper_classifier`.
-    recipe : how each armband is made.
-    people : two-lead records, such as "mitdb/100".
+    rates : from `run_armbands`.
 
     Returns
     -------
@@ -112,29 +91,69 @@ def compare(classifier: KMeansSelection, recipe: Recipe, people: list[str]) -> p
     and `holter_pct` of all, `accurate_pct` of the usable ones that have a reference rate, and `yield_pct`
     (usable and accurate) of all that have one.
     """
-    if not people:
-        raise InputError("people is empty; name at least one two-lead record")
-    cases = product(dict.fromkeys(people), PERIODS)
-    table = pd.concat(parallel_map(partial(_one_period, classifier, recipe), cases), ignore_index=True)
-    fixed = table[table.strategy == FIXED]
-    for _, rows in fixed.groupby(["person", "rejection"]):
-        yields = rows.groupby("channel").yield_pct.sum()
+    table = _shares_by_channel(rates)
+    for _, rows in table[table.strategy == FIXED].groupby(["person", "rejection"]):
+        yields = rows.groupby("channel", sort=False).yield_pct.sum()
         table = table.drop(rows.index[rows.channel != yields.index[first_best(yields)]])
     return table.drop(columns="channel")
 
 
-def table_one(shares: pd.DataFrame) -> pd.DataFrame:
+def by_channel(rates: pd.DataFrame) -> pd.DataFrame:
+    """Each channel alone beside selection, with artifacts rejected.
+
+    Parameters
+    ----------
+    rates : from `run_armbands`.
+
+    Returns
+    -------
+    A row a person, period and channel or strategy, with the percentages of `shares_of`.
+    """
+    table = _shares_by_channel(rates)
+    table = table[table.rejection].assign(
+        channel=table.channel.where(table.strategy == FIXED, table.strategy)
+    )
+    return table.set_index(["person", "period", "channel"])[SHARES]
+
+
+def sweep(rates: pd.DataFrame) -> pd.DataFrame:
+    """What a stricter classifier trades.
+
+    Parameters
+    ----------
+    rates : from `run_armbands`.
+
+    Returns
+    -------
+    A row a threshold, and each period's usable and accurate percentages with selection, as means over people.
+    """
+    rows = [
+        {"threshold": threshold, "period": period} | _shares_at(own, own.distance > to_log_odds(threshold))
+        for (period, _), own in rates[rates.strategy == PAPER].groupby(["period", "person"], sort=False)
+        for threshold in _THRESHOLDS
+    ]
+    means = pd.DataFrame(rows).groupby(["period", "threshold"]).mean()
+    curves = {
+        f"{period}, {words} (%)": means.loc[period, column]
+        for period in rates.period.unique()
+        for column, words in (("usable_pct", "usable"), ("accurate_pct", "accurate"))
+    }
+    return pd.DataFrame(curves).rename_axis("least probability of clean")
+
+
+def table_one(shares: pd.DataFrame, strategy: str = PAPER) -> pd.DataFrame:
     """The paper's Table I.
 
     Parameters
     ----------
-    shares : from `compare`.
+    shares : from `shares_of`.
+    strategy : whose figures to take.
 
     Returns
     -------
     Percentages of segments: a row a person, then their mean and SD.
     """
-    own = shares[(shares.strategy == PAPER) & shares.rejection].set_index(["period", "person"])
+    own = shares[(shares.strategy == strategy) & shares.rejection].set_index(["period", "person"])
     cells = product(PERIODS, _TABLE_I.items())
     table = pd.DataFrame({f"{period}, {name}": own.loc[period, column] for period, (column, name) in cells})
     return pd.concat([table, table.agg(["mean", "std"]).rename({"std": "SD"})]).rename_axis("person")
@@ -155,34 +174,62 @@ def table_one_claims(table: pd.DataFrame) -> dict[tuple[str, str], Estimate | fl
     return {**means, **{("Table I", f"{name}, SD (%)"): table.loc["SD", name] for name in table}}
 
 
-def _one_period(classifier: KMeansSelection, recipe: Recipe, case: tuple[str, str]) -> pd.DataFrame:
-    channels, holter = wear(recipe, *case)
-    filtered, spans = preprocess(channels, FS), whole_segments(len(holter), FS)
-    reference, distance = holter_rates(holter, spans), distances(classifier, filtered, spans)
-    ours, quality = best_channels(channels, FS, spans)
-    strategies = [(PAPER, -1, choose_channels(distance), distance.max(axis=0) > 0)]
-    strategies += [(FIXED, k, np.full(len(spans), k), own > 0) for k, own in enumerate(distance)]
-    strategies += [(OURS, -1, ours, quality >= USABLE)]
-    rows = []
-    for strategy, channel, chosen, usable in strategies:
-        rates = segment_rates(vfcdm.detect(join_channels(filtered, spans, chosen), FS), spans)
+def is_accurate(rates_bpm: Floats, reference_bpm: Floats) -> Bools:
+    """Whether each rate is within 10% of its reference."""
+    return np.abs(rates_bpm - reference_bpm) < _ACCURATE * reference_bpm
+
+
+def _filtered(method: Method, armband: Armband) -> Floats:
+    filtered = method.filtered(armband.channels, armband.fs)
+    short = max(armband.spans[-1, 1] - filtered.shape[1], 0)  # resampling may round a sample away
+    return np.pad(filtered, ((0, 0), (0, short)), mode="edge")
+
+
+def _distances(fitted: Any, features: pd.DataFrame, faulty: Bools) -> Floats:
+    return np.where(faulty, -np.inf, log_odds(fitted, features).reshape(faulty.shape))
+
+
+def _one_loader(method: Method, classifiers: Mapping[str, Any], load: Loader) -> pd.DataFrame:
+    return pd.concat(table for armband in load() for table in _strategies(method, classifiers, armband))
+
+
+def _strategies(method: Method, classifiers: Mapping[str, Any], armband: Armband) -> Iterator[pd.DataFrame]:
+    filtered, spans, faulty = _filtered(method, armband), armband.spans, armband.faulty()
+    features, each = method.features_by_channel(filtered, spans), np.arange(len(spans))
+    strategies = []
+    for name, fitted in classifiers.items():
+        distance = _distances(fitted, features, faulty)
+        chosen = method.chosen(distance)
+        strategies.append((name, chosen, distance[chosen, each]))
+        if name == PAPER:
+            strategies += [(FIXED, np.full(len(spans), k), own) for k, own in enumerate(distance)]
+    chosen, quality = best_channels(armband.channels, armband.fs, armband.own_spans)
+    for strategy, channel, distance in [*strategies, (OURS, chosen, to_log_odds(quality))]:
+        yield pd.DataFrame({
+            "person": armband.person, "period": armband.period, "strategy": strategy,
+            "channel": np.array(armband.names)[channel], "distance": distance,
+            "rate_bpm": segment_rates(method.beats(filtered, spans, channel), spans),
+            "reference_bpm": armband.reference_bpm,
+        })  # fmt: skip
+
+
+def _shares_by_channel(rates: pd.DataFrame) -> pd.DataFrame:
+    keys, rows = ["person", "period", "strategy", "channel"], []
+    for names, own in rates.assign(channel=rates.channel.where(rates.strategy == FIXED, "")).groupby(
+        keys, sort=False
+    ):
         for rejection in (True, False):
-            about = {"person": case[0], "period": case[1], "strategy": strategy, "channel": channel}
-            rows.append(
-                about | {"rejection": rejection} | _shares(rates, reference, usable | (not rejection))
-            )
+            about = dict(zip(keys, names, strict=True)) | {"rejection": rejection}
+            rows.append(about | _shares_at(own, (own.distance > 0) | (not rejection)))
     return pd.DataFrame(rows)
 
 
-def _shares(rates: Floats, reference: Floats, usable: Bools) -> dict[str, float]:
-    known, accurate = np.isfinite(reference), usable & (np.abs(rates - reference) < _ACCURATE * reference)
+def _shares_at(rates: pd.DataFrame, is_usable: pd.Series) -> dict[str, float]:
+    usable, reference = is_usable.to_numpy(), rates.reference_bpm.to_numpy()
+    known, accurate = np.isfinite(reference), usable & is_accurate(rates.rate_bpm.to_numpy(), reference)
     return {
         "usable_pct": 100 * usable.mean(),
         "accurate_pct": percent(accurate.sum(), (usable & known).sum()),
-        "yield_pct": percent(accurate.sum(), max(known.sum(), 1)),
+        "yield_pct": percent(accurate.sum(), known.sum()),
         "holter_pct": 100 * known.mean(),
     }
-
-
-def _split(beats: Ints, spans: Ints) -> list[Ints]:
-    return [beats[first:stop] for first, stop in np.searchsorted(beats, spans)]

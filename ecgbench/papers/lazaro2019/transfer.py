@@ -5,45 +5,57 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.metrics import roc_auc_score
+from scipy.special import expit
+from scipy.stats import rankdata
 
 from ecgbench.arrays import Floats
 from ecgbench.data.catalogue import cinc2017_labels, set_folder
 from ecgbench.data.sets import DS1, load_record, record_ids
 from ecgbench.data.simulator import render
-from ecgbench.models import load_model
-from ecgbench.papers.lazaro2019.classifier import indices_of
-from ecgbench.papers.lazaro2019.estimators import KMeansSelection
+from ecgbench.models import Model, load_model
+from ecgbench.papers.lazaro2019.classifier import feature_names, indices_of
+from ecgbench.papers.lazaro2019.method import Method, log_odds
 from ecgbench.parallel import parallel_map
 from ecgbench.quality.model import USABLE, vote
 from ecgbench.quality.segments import SEGMENT_S, whole_segments
+from ecgbench.scoring.rates import bootstrap
 from ecgbench.training.quality import forest_features
 
 Scorer = Callable[[pd.DataFrame], Floats]
 PAPERS, BUNDLED, ZHAO = "paper's classifier", "signal_quality", "NeuroKit2 zhao2018"
+FOREST = "our forest, on ctu alone"
 _CINC_KINDS = {"N": "normal", "A": "fibrillation", "O": "other rhythm", "~": "noisy"}
 _RHYTHMS = {"(B": "bigeminy", "(AFIB": "fibrillation", "(P": "paced"}
 _ZHAO_GRADES = {"Unacceptable": 0.0, "Barely acceptable": 0.5, "Excellent": 1.0}
 _CHUNK = 400
 
 
-def scorers(classifier: KMeansSelection, *, peer: bool) -> dict[str, Scorer]:
+def scorers(
+    classifier: Any, *, peer: bool, method: Method | None = None, forest: Model | None = None
+) -> dict[str, Scorer]:
     """The methods to compare: the paper's classifier and `signal_quality`.
 
     Parameters
     ----------
-    classifier : a fitted `paper_classifier`.
+    classifier : a fitted one.
     peer : add NeuroKit2's zhao2018, if it is installed.
+    method : gives the classifier's features; by default, the nine indices.
+    forest : add one from `train_own`, which has learnt from the same segments as the classifier.
 
     Returns
     -------
     By name, functions from a table of segments to their quality (0 to 1).
     """
-    ours: dict[str, Scorer] = {PAPERS: partial(_papers, classifier), BUNDLED: _bundled}
-    return ours | ({ZHAO: _zhao} if peer and find_spec("neurokit2") else {})
+    describe = method.with_features if method else indices_of
+    methods: dict[str, Scorer] = {PAPERS: partial(_papers, describe, classifier)}
+    if forest:
+        methods[FOREST] = partial(_forest, forest)
+    methods[BUNDLED] = partial(_forest, None)
+    return methods | ({ZHAO: _zhao} if peer and find_spec("neurokit2") else {})
 
 
 def score(segments: pd.DataFrame, methods: dict[str, Scorer]) -> pd.DataFrame:
@@ -130,12 +142,13 @@ def phone_results(segments: pd.DataFrame, quality: pd.DataFrame) -> pd.DataFrame
 
     Returns
     -------
-    A row a method: the AUC, and the percentage of records rejected of each kind.
+    A row a method: the AUC with its 95% interval, and the percentage of records rejected of each kind.
     """
     records, kinds = quality.groupby(segments.record).mean(), segments.groupby("record").kind.first()
     rejected = 100 * (records < USABLE).groupby(kinds).mean().T.add_suffix(" rejected (%)")
-    auc = records.apply(lambda scores: roc_auc_score(kinds != "noisy", scores))
-    return pd.concat([auc.rename("AUC"), rejected], axis=1).rename_axis("method")
+    auc = {name: bootstrap(np.c_[kinds != "noisy", records[name]], _auc) for name in records}
+    table = pd.DataFrame(auc, index=["AUC", "AUC, low", "AUC, high"]).T
+    return pd.concat([table, rejected], axis=1).rename_axis("method")
 
 
 def rhythm_results(segments: pd.DataFrame, quality: pd.DataFrame) -> pd.DataFrame:
@@ -157,12 +170,24 @@ def rhythm_results(segments: pd.DataFrame, quality: pd.DataFrame) -> pd.DataFram
     return pd.concat(tables, names=["records", "rhythm"])
 
 
-def _papers(classifier: KMeansSelection, segments: pd.DataFrame) -> Floats:
-    return classifier.predict_proba(indices_of(segments))[:, 1]
+def _auc(rows: Floats) -> float:
+    """Of rows of label and score, from ranks: scikit-learn's checks would make the bootstrap slow."""
+    is_good = rows[:, 0] == 1
+    good, bad = is_good.sum(), (~is_good).sum()
+    return (
+        (rankdata(rows[:, 1])[is_good].sum() - good * (good + 1) / 2) / (good * bad) if good * bad else np.nan
+    )
 
 
-def _bundled(segments: pd.DataFrame) -> Floats:
-    return vote(load_model("quality").arrays, forest_features(segments))
+def _papers(
+    describe: Callable[[pd.DataFrame], pd.DataFrame], classifier: Any, segments: pd.DataFrame
+) -> Floats:
+    table = describe(segments[["signal", "fs"]])
+    return expit(log_odds(classifier, table[feature_names(table)]))
+
+
+def _forest(model: Model | None, segments: pd.DataFrame) -> Floats:
+    return vote(load_model("quality", model).arrays, forest_features(segments))
 
 
 def _zhao(segments: pd.DataFrame) -> Floats:
