@@ -47,15 +47,12 @@ def test_rate_and_type_hardly_matter(fs):
     assert np.median(np.abs(changed - original)) < 0.01
 
 
-def test_clean_ecg_is_nearly_always_kept_even_under_hum():
-    """Not always: at 30 bpm a segment has five beats, and a lone ventricular one can tip it just under 0.5."""
-    hum, cases = np.sin(2 * np.pi * 50 * TIMES_S), product(range(4), [30, 45, 70, 120, 220], [0, 0.3])
-    signals = [
-        simulate(30, FS, seed=seed, hr_bpm=bpm, ventricular=share).signal for seed, bpm, share in cases
-    ]
-    quality = np.array([signal_quality((signal + hum).astype(np.float32), FS) for signal in signals])
-    assert quality[::2].min() >= 0.5  # without ventricular beats
-    assert np.mean(quality[1::2] >= 0.5) >= 0.95
+@pytest.mark.parametrize(("hr_bpm", "ventricular"), [(30, 0), *product([45, 70, 120, 220], [0, 0.3])])
+def test_clean_ecg_is_kept_even_under_hum(hr_bpm, ventricular):
+    """Not at 30 bpm with ventricular beats, where five beats are too few to resemble each other."""
+    for seed in range(4):
+        signal = simulate(30, FS, seed=seed, hr_bpm=hr_bpm, ventricular=ventricular).signal
+        assert signal_quality((signal + np.sin(2 * np.pi * 50 * TIMES_S)).astype(np.float32), FS).min() >= 0.5
 
 
 @pytest.mark.parametrize("hr_bpm", [130, 220])

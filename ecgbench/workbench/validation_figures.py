@@ -1,7 +1,7 @@
 """The confusion matrix and the ROC of a training's held-out predictions, for any classes."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from sklearn.metrics import auc, roc_curve
 from ecgbench.errors import unknown
 from ecgbench.workbench import style
 
-HeldOut = pd.DataFrame | Mapping[str, pd.DataFrame]
+HeldOut: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame]
 _DARK_SHARE = 0.55  # a cell above this takes white text
 _UPRIGHT_LETTERS = 24  # class names that fit side by side under a matrix
 _DASHES = ("-", "--", ":", "-.")

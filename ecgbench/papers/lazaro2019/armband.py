@@ -113,7 +113,7 @@ def _agreed_rates(beats: Ints | Floats, others: Ints | Floats, spans: Ints) -> F
         len(one) == len(other) and (np.abs(one - other) <= WINDOW_S * FS).all()
         for one, other in zip(_split(beats, spans), _split(others, spans), strict=True)
     ]
-    return np.where(agree, segment_rates(beats, spans), np.nan)
+    return np.where(np.array(agree, dtype=bool), segment_rates(beats, spans), np.nan)
 
 
 def _split(beats: Ints | Floats, spans: Ints) -> list[Ints | Floats]:

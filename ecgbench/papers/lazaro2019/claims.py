@@ -69,7 +69,7 @@ def wrapper_readings(validation: Validation) -> dict[str, Results]:
     The `readings` of `Run.claims`.
     """
     return {
-        f"without {name}": wrapper_claims(each, validation.segments)
+        f"{name} left out": wrapper_claims(each, validation.segments)
         for name, each in validation.without.items()
     }
 
