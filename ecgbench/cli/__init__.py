@@ -1,5 +1,6 @@
 """The command line. Each command has a module, which imports what is slow only when it runs."""
 
+import os
 import sys
 from typing import NoReturn
 
@@ -39,6 +40,7 @@ def _build() -> typer.Typer:
 
 def main(words: list[str] | None = None) -> NoReturn:
     """Run a command. Bad input is one line on standard error, and exit code 2."""
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own reserves 1 GB of address space
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # the terminal may not speak UTF-8

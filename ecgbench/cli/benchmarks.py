@@ -13,6 +13,7 @@ from pathlib import Path
 import edfio
 import numpy as np
 import psutil
+import pyarrow.csv
 
 from ecgbench.activity.j48 import J48Classifier
 from ecgbench.analysis import analyze
@@ -21,12 +22,13 @@ from ecgbench.data.recording import Recording
 from ecgbench.data.simulator import simulate
 from ecgbench.errors import InputError
 from ecgbench.live import Monitor, Replay
-from ecgbench.papers.lazaro2019.indices import preprocess, quality_indices
 from ecgbench.qrs.table import detect_beats
+from ecgbench.quality.indices import preprocess, quality_indices
 from ecgbench.quality.model import signal_quality
 
 Rows = Iterator[tuple[str, float, str]]
 _FS, _HALF_HOUR_S, _COUNTS_PER_MV = 250, 1800, 1000
+_FORMATS = {".edf": "EDF", ".csv": "CSV", ".hea": "WFDB"}
 _WEKA = Path("/usr/share/java/weka.jar")  # where Debian puts it
 
 
@@ -63,6 +65,7 @@ def day(scratch: Path) -> Rows:
         ("2.4 h", 2.4, 1, "hea"),
         ("24 h", 24, 1, "hea"),
         ("24 h", 24, 1, "edf"),
+        ("24 h", 24, 1, "csv"),
     ]
     for words, hours, leads, suffix in [*cases, ("24 h of three leads", 24, 3, "hea")]:
         yield from _command_rows(words, _write(scratch / f"long.{suffix}", hours, leads))
@@ -134,7 +137,7 @@ def _seconds(work: Callable[[], object], repeats: int = 3) -> float:
 
 
 def _write(path: Path, hours: float, leads: int) -> Path:
-    """The simulated half hour, repeated, as EDF or as a WFDB record."""
+    """The simulated half hour, repeated, as EDF, as a CSV with clock times or as a WFDB record."""
     once = np.rint(_COUNTS_PER_MV * _half_hour(leads).signals.T).astype("<i2")
     counts = np.resize(once, (round(hours * 3600 * _FS), leads))
     if path.suffix == ".edf":
@@ -143,6 +146,9 @@ def _write(path: Path, hours: float, leads: int) -> Path:
             for lead in counts.T
         ]
         edfio.Edf(signals).write(path)
+    elif path.suffix == ".csv":
+        times = np.datetime64("2024-01-15T08:00", "ms") + np.arange(len(counts)) * (1000 // _FS)
+        pyarrow.csv.write_csv(pyarrow.table({"time": times, "ecg_mv": counts[:, 0] / _COUNTS_PER_MV}), path)
     else:
         counts.tofile(path.with_suffix(".dat"))
         lines = [f"{path.stem}.dat 16 {_COUNTS_PER_MV}/mV 16 0 0 0 0 ECG{k + 1}\n" for k in range(leads)]
@@ -152,7 +158,7 @@ def _write(path: Path, hours: float, leads: int) -> Path:
 
 def _command_rows(words: str, file: Path) -> Rows:
     seconds, peak_mb = _command(file)
-    name = f"ecgbench analyze, {words}, {'EDF' if file.suffix == '.edf' else 'WFDB'}"
+    name = f"ecgbench analyze, {words}, {_FORMATS[file.suffix]}"
     yield name, seconds, "s"
     yield name, peak_mb, "MB"
 

@@ -70,8 +70,8 @@ def _use_once(part: str) -> None:
 
     import ecgbench
     from ecgbench.data import simulate
-    from ecgbench.papers.lazaro2019.indices import preprocess, quality_indices
     from ecgbench.qrs.table import DETECTORS
+    from ecgbench.quality.indices import preprocess, quality_indices
     from ecgbench.scoring.ec57 import match_beats
 
     made = simulate(130, 250, ventricular=0.05, noise_mv={"em": 0.05})
