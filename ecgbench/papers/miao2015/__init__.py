@@ -49,6 +49,7 @@ from ecgbench.papers.miao2015.context import (
     table11_claims,
     table12,
     table12_claims,
+    time_claims,
     ventricular_runs,
 )
 from ecgbench.papers.miao2015.episodes import (
@@ -138,6 +139,7 @@ __all__ = [
     "table11_claims",
     "table12",
     "table12_claims",
+    "time_claims",
     "train_model",
     "trial_counts",
     "validate",

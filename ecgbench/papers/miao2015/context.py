@@ -114,8 +114,13 @@ def _score_case(rules: Rules, case: Case) -> tuple[list[dict[str, Any]], list[di
     kinds, sums = [], []
     actual = np.array([] if case.trials is None else case.trials.kind, dtype=object)
     for name, rule in rules.items():
-        for given, variant in ((ALONE, rule.without_context()), (CONTEXT, rule)):
-            alarms = variant.alarms(case.analysis, case.bouts)
+        plain = rule.without_context()
+        alone = plain.alarms(case.analysis, case.bouts)
+        is_same = np.array_equal(*(each.limits(case.analysis, case.bouts) for each in (plain, rule)))
+        for given, alarms in (
+            (ALONE, alone),
+            (CONTEXT, alone if is_same else rule.alarms(case.analysis, case.bouts)),
+        ):
             (is_found, is_false), called = match(alarms, case.trials), alarms.kind.to_numpy()
             about = _about(case) | {"rule": name, "input": given}
             sums.append(about | totals(case, alarms))
@@ -303,6 +308,21 @@ def clearing_claims(
     """
     metric = f"{data_set}: false rate alarms that context clears (%)"
     return {("Table 12", metric): cleared(only(scores, data_set), measure)}
+
+
+def time_claims(scores: Scores, data_set: str) -> dict[tuple[str, str], Estimate]:
+    """The share of the time in a false rate alarm that context clears under the paper's rule.
+
+    Parameters
+    ----------
+    scores, data_set : as for `clearing_claims`.
+
+    Returns
+    -------
+    Our value by the ledger's item and metric, for `run.claims`.
+    """
+    metric = f"{data_set}: time in a false rate alarm that context clears (%)"
+    return {("Table 12", metric): cleared(only(scores, data_set), "false_s")}
 
 
 def table11_claims(table: pd.DataFrame) -> dict[tuple[str, str], float]:
