@@ -21,6 +21,7 @@ _NEIGHBOURS = 5  # on each side of an interval, whose median is the usual one
 _SHORT, _LONG = 0.55, 1.7  # of the usual interval: a beat too many or too few lies beyond these
 _EARLY, _THEN_LATE = 0.8, 1.35  # a premature beat's interval over the usual one, and the next over its own
 _PAUSE_MS = 2000
+_COMPENSATED = 1.2  # of the usual pair of intervals; with a beat missing, a pair is half as long again
 
 
 def find_beats(recording: Recording, windows: pd.DataFrame, method: str = "default") -> pd.DataFrame:
@@ -89,7 +90,12 @@ def dropouts_s(recording: Recording, beats: pd.DataFrame, unusable_s: Floats) ->
     """Start and end of each long interval in which it was the signal that failed, rather than the heart."""
     times_s, marks, channels = (beats[name].to_numpy() for name in ("time_s", "sample", "channel"))
     rr_ms = beat_intervals(times_s, gaps_s=unusable_s).rr_ms
-    long = np.flatnonzero((rr_ms >= _PAUSE_MS) | (rr_ms > _LONG * _usual(rr_ms))).tolist()
+    pairs_ms = rr_ms + np.roll(rr_ms, 1)
+    # In bigeminy the usual interval may be the short one, but a premature beat and its pause add up as usual.
+    compensates = beats["class"].isin(["S", "V"]).to_numpy()[:-1] & (
+        pairs_ms < _COMPENSATED * _usual(pairs_ms)
+    )
+    long = np.flatnonzero((rr_ms >= _PAUSE_MS) | ((rr_ms > _LONG * _usual(rr_ms)) & ~compensates)).tolist()
     failed = [k for k in long if not is_pause(recording.signals[channels[k]], recording.fs, marks, k)]
     return times_s[np.array(failed, dtype=np.int64)[:, None] + np.arange(2)]
 

@@ -21,7 +21,8 @@ from ecgbench.files import FolderKind, checksum, inert, locked, replacing, set_a
 
 FORMAT_VERSION = 1
 _SUMMARY, _PDF = "summary.json", "report.pdf"
-_TABLE_START = b"file,fs_hz,"
+EDITS_RECORD = "edits.json"  # claims a folder that has edits, and perhaps no results yet
+_TABLE_STARTS = {"summary": b"file,fs_hz,", "phases": b"file,name,start_s,end_s,fs_hz,"}
 # How long version 0.1.0 could take from summary.json to the PDF, and from the last PDF to summary.csv.
 _WRITING_S, _GATHERING_S = 600, 0.25
 _COPYING_S = 0.02  # in a copied folder the PDF need not be last
@@ -31,8 +32,8 @@ def output_folders(files: Sequence[Path], out: Path) -> list[Path]:
     """A folder under `out` for each file: its own from an earlier run, or one that no other file has."""
     folders, taken = [], set()
     for file in files:
-        places = (each for each in _places(file, out) if each.name.casefold() not in taken)
-        folders.append(next(each for each in places if _is_free(each, file)))
+        unused = (each for each in places(file, out) if each.name.casefold() not in taken)
+        folders.append(next(each for each in unused if is_free(each, file)))
         taken.add(folders[-1].name.casefold())
     return folders
 
@@ -45,8 +46,8 @@ def publish_analysis(
         write_analysis(analysis, file, Path(scratch))
         write_pdf(analysis, Path(scratch, _PDF))
         files = {path.name: path.read_bytes() for path in Path(scratch).iterdir()}
-    places = chain([folder], _places(file, folder.parent))
-    return write_folder(files, places, FolderKind(_SUMMARY, _unlisted), lambda each: _is_free(each, file))
+    choices = chain([folder], places(file, folder.parent))
+    return write_folder(files, choices, FolderKind(_SUMMARY, _unlisted), lambda each: is_free(each, file))
 
 
 def write_analysis(analysis: Analysis, file: Path, folder: Path) -> None:
@@ -61,20 +62,24 @@ def write_analysis(analysis: Analysis, file: Path, folder: Path) -> None:
     tables = {"beats": beats, "windows": analysis.windows, "events": analysis.events}
     if analysis.activities is not None:
         tables["activities"] = analysis.activities
+    if analysis.phase_rows:
+        tables["phases"] = phase_table(analysis.phase_rows)
     for name, table in tables.items():
         if isinstance(analysis.recording, Recording) and "channel" in table:
             table = table.assign(channel=np.take(analysis.recording.channels, table["channel"]))
         write_csv(table, folder / f"{name}.csv")
-    _write_annotations(analysis, folder / f"{_safe(file.stem)}.qrs")
+    _write_annotations(analysis, folder / f"{safe_name(file.stem)}.qrs")
 
 
 def earlier_summaries(out: Path, began_s: float = math.inf) -> set[bytes]:
     """Each summary table in `out` that is as a run left it before `began_s`. Ask before writing results."""
     found = set()
-    for path in filter(Path.is_file, out.glob("summary*.csv")):
+    for path in filter(Path.is_file, [*out.glob("summary*.csv"), *out.glob("phases*.csv")]):
         contents = path.read_bytes()
         if not contents.partition(b"\n")[0].endswith(b",notes"):  # as version 0.1.0's header does
             is_unchanged = _is_sealed(contents)
+        elif path.name.startswith("phases"):
+            is_unchanged = False
         else:
             ended_s = max((pdf.stat().st_mtime for pdf in out.glob(f"*/{_PDF}")), default=0)
             is_unchanged = path.stat().st_mtime <= ended_s + _GATHERING_S
@@ -86,20 +91,37 @@ def earlier_summaries(out: Path, began_s: float = math.inf) -> set[bytes]:
 def write_summaries(
     summaries: Iterable[Mapping[str, Any]], out: Path, earlier: Collection[bytes] | None = None
 ) -> None:
-    """Write a row a file, in place of an `earlier` table. The rows of a run that ended meanwhile stay."""
-    table = _as_text(_csv(_summary_table(summaries)))
+    """Write a row a file, and a row for each of their `phases`, in place of `earlier` tables.
+
+    The rows of a run that ended meanwhile stay.
+    """
+    summaries = list(summaries)
+    phases = [
+        {"file": each["file"], **row, "folder": each.get("folder")}
+        for each in summaries
+        for row in each.get("phases", ())
+    ]
     with locked(out):
         earlier = earlier_summaries(out) if earlier is None else earlier
-        paths = (out / f"{name}.csv" for name in chain(["summary"], map("summary-{}".format, count(2))))
-        path = next(each for each in paths if not each.exists() or each.read_bytes().startswith(_TABLE_START))
-        if path.exists() and (found := path.read_bytes()) not in earlier:
-            if _is_sealed(found):
-                table = _joined(_as_text(found).drop(columns="checksum"), table)
-            else:
-                set_aside(path)
-        for left in out.glob(f".{path.name}.*.partial"):  # by a killed run
-            left.unlink()
-        write_csv(table.assign(checksum=checksum(_csv(table.assign(checksum="")))), path)
+        _gather(_summary_table(summaries), out, "summary", earlier)
+        if phases:
+            _gather(phase_table(phases), out, "phases", earlier)
+        elif (stale := _table_path(out, "phases")).exists() and stale.read_bytes() in earlier:
+            stale.unlink()
+
+
+def phase_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
+    """The table of phases.csv, with one value in each cell.
+
+    Parameters
+    ----------
+    rows : an analysis's `phase_rows`.
+
+    Returns
+    -------
+    A row a phase, with a column for each class of beat and each kind of event.
+    """
+    return _summary_table(rows, unwanted="notes")
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -108,31 +130,51 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
         partial.write_bytes(_csv(table))
 
 
-def _summary_table(summaries: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
+def _table_path(out: Path, stem: str) -> Path:
+    """The first name that no other table of the user's has."""
+    paths = (out / f"{name}.csv" for name in chain([stem], map(f"{stem}-{{}}".format, count(2))))
+    return next(
+        each for each in paths if not each.exists() or each.read_bytes().startswith(_TABLE_STARTS[stem])
+    )
+
+
+def _gather(rows: pd.DataFrame, out: Path, stem: str, earlier: Collection[bytes]) -> None:
+    table, path = _as_text(_csv(rows)), _table_path(out, stem)
+    if path.exists() and (found := path.read_bytes()) not in earlier:
+        if _is_sealed(found):
+            table = _joined(_as_text(found).drop(columns="checksum"), table)
+        else:
+            set_aside(path)
+    for left in out.glob(f".{path.name}.*.partial"):  # by a killed run
+        left.unlink()
+    write_csv(table.assign(checksum=checksum(_csv(table.assign(checksum="")))), path)
+
+
+def _summary_table(summaries: Iterable[Mapping[str, Any]], unwanted: str = "name") -> pd.DataFrame:
     """A column for each class and kind of event, and lists joined into text."""
     rows = []
     for summary in summaries:
         row = {name: value for name, value in summary.items() if not isinstance(value, dict | list)}
-        for name in ("classes", "events", "activities_pct"):
+        for name in ("classes", "events", "activities_pct", "edits"):
             row |= {f"{name}_{key}".replace(" ", "_"): n for key, n in (summary.get(name) or {}).items()}
         rows.append(row | {name: "; ".join(summary.get(name, ())) for name in ("warnings", "notes")})
-    table = pd.DataFrame(rows).drop(columns=["name", "activities_pct"], errors="ignore")
+    table = pd.DataFrame(rows).drop(columns=[unwanted, "activities_pct"], errors="ignore")
     return _tidied(table).convert_dtypes()
 
 
 def _tidied(table: pd.DataFrame) -> pd.DataFrame:
     """With 0 for the events that an analysed file lacks, and the long texts last."""
-    if len(counted := table.filter(regex="^events_").columns):
+    if len(counted := table.filter(regex="^(events|edits)_").columns):
         table.loc[table["beats"].notna(), counted] = table[counted].fillna(0)
     last = [name for name in ("warnings", "error", "notes") if name in table]
     return table[[*table.columns.drop(last), *last]]
 
 
 def _joined(theirs: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
-    """Two runs' rows. Of two for one folder, or for one file that failed, ours stays."""
+    """Two runs' rows. Of those for one folder, or for one file that failed, ours stay."""
     both = pd.concat([theirs, ours], ignore_index=True).astype(object)
     keys = both["folder"].fillna(both["file"]) if "folder" in both else both["file"]
-    return _tidied(both[~keys.duplicated(keep="last")].copy())
+    return _tidied(both[(both.index >= len(theirs)) | ~keys.isin(keys[len(theirs) :])].copy())
 
 
 def _is_sealed(contents: bytes) -> bool:
@@ -155,9 +197,12 @@ def _harmless(cell: object) -> object:
     return inert(printable(cell) if isinstance(cell, str) and not cell.isprintable() else cell)
 
 
-def _places(file: Path, out: Path) -> Iterator[Path]:
-    stem = _safe(file.stem)
-    names = chain([stem, f"{_safe(file.resolve().parent.name)}-{stem}"], map(f"{stem}-{{}}".format, count(2)))
+def places(file: Path, out: Path) -> Iterator[Path]:
+    """The folders that a file's results may have, the best first."""
+    stem = safe_name(file.stem)
+    names = chain(
+        [stem, f"{safe_name(file.resolve().parent.name)}-{stem}"], map(f"{stem}-{{}}".format, count(2))
+    )
     return (out / name for name in names)
 
 
@@ -167,16 +212,19 @@ def _unlisted(folder: Path, summary: dict[str, Any]) -> tuple[list[str], float]:
     ended_s = (folder / _SUMMARY).stat().st_mtime + _WRITING_S
     if (folder / _PDF).is_file():
         ended_s = min(ended_s, (folder / _PDF).stat().st_mtime + _COPYING_S)
-    return [*tables, f"{_safe(Path(summary['file']).stem)}.qrs", _PDF], ended_s
+    return [*tables, f"{safe_name(Path(summary['file']).stem)}.qrs", _PDF], ended_s
 
 
-def _safe(name: str) -> str:
+def safe_name(name: str) -> str:
+    """A name that any file system takes."""
     return re.sub(r"[^\w-]+", "_", name).strip("_")[:60] or "recording"
 
 
-def _is_free(folder: Path, file: Path) -> bool:
+def is_free(folder: Path, file: Path) -> bool:
+    """Whether a folder is empty, or holds the results or the edits of this file."""
+    record = folder / (EDITS_RECORD if (folder / EDITS_RECORD).is_file() else _SUMMARY)
     try:
-        return json.loads((folder / _SUMMARY).read_text(encoding="utf-8"))["file"] == str(file.resolve())
+        return json.loads(record.read_text(encoding="utf-8"))["file"] == str(file.resolve())
     except (OSError, ValueError, KeyError, TypeError):
         return not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
 

@@ -1,21 +1,26 @@
 """The one route from a recording to its figures."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ecgbench.activity.alarms import activity_at, alarm_limits
 from ecgbench.analysis.beats import dropouts_s, find_beats, label_beats, listed_beats, normal_intervals
+from ecgbench.analysis.edits import Edits, check_beats, check_marks, corrected
 from ecgbench.analysis.grades import EVERYTHING, NOTHING, PAUSE, grade_windows, has_rate
+from ecgbench.analysis.phases import check_phases, check_settings, measured_spans, within
 from ecgbench.analysis.result import NO_EVENTS, Analysis
 from ecgbench.analysis.windows import judge_windows, spans_s, unusable_s
 from ecgbench.arrays import Floats
 from ecgbench.data.recording import Recording, RRList
 from ecgbench.errors import InputError
 from ecgbench.hrv.intervals import Intervals, beat_intervals
+from ecgbench.hrv.spectrum import Bands
 from ecgbench.quality.model import ModelSource
 from ecgbench.readers import read
 from ecgbench.readers.hints import LayoutSpec
@@ -46,6 +51,14 @@ def analyze(
     beats_model: ModelSource = None,
     activity_model: "ActivityModelSource" = None,
     rhythm_model: ModelSource = None,
+    beats: Any = None,
+    labels: Any = None,
+    start_s: float | None = None,
+    end_s: float | None = None,
+    phases: Any = None,
+    epoch_s: float | None = None,
+    bands: Bands | None = None,
+    detrend: str | None = None,
 ) -> Analysis:
     """Quality, channel selection, beats, classes, HRV and rhythm events, in that order.
 
@@ -58,10 +71,18 @@ def analyze(
     detector : a `method` of `detect_beats`.
     quality_model, beats_model, activity_model, rhythm_model : in place of ours: files from
         ``ecgbench train``, or what `train_quality` and `train_activity` give.
+    beats : your beats in place of the detector's: a list of samples, or a file or table of `sample[,class]`.
+        Those without a class are classed. An RR list counts its samples in milliseconds.
+    labels : a label file of `train_quality`, whose clean and artifact spans overrule the grading.
+    start_s, end_s : the stretch to measure. All times still count from the start of the recording.
+    phases : spans to measure one by one: a file, table or rows of `name,start_s,end_s`. By default, those
+        of the file's markers and of the activities; 'markers', 'activities' or 'none' chooses.
+    epoch_s : measure each epoch of this length: of the given phases, or else of the whole stretch.
+    bands, detrend : as for `hrv_metrics`.
 
     Returns
     -------
-    An `Analysis`, with a `summary` of plain values and the tables `windows`, `beats` and `events`.
+    An `Analysis`, with a `summary` of plain values and the tables `windows`, `beats`, `events` and `phases`.
     Heart rate is from all windows whose rate can be trusted. HRV is from the intervals between normal
     beats in the usable ones, outside atrial fibrillation.
 
@@ -74,25 +95,60 @@ def analyze(
     (60, 100.0)
     >>> list(analysis.beats)
     ['time_s', 'sample', 'channel', 'usable', 'class']
+    >>> analysis = ecgbench.analyze(simulate(120, 250), phases=[("rest", 0, 45), ("task", 45, 120)])
+    >>> analysis.phases[["name", "duration_s"]]
+       name  duration_s
+    0  rest        45.0
+    1  task        75.0
     """
     source = read(recording) if isinstance(recording, str | os.PathLike) else recording
     if not isinstance(source, Recording | RRList):
         kind = type(source).__name__
         raise InputError(f"cannot analyse a {kind}; give a path, what read gives, or Recording(signal, fs)")
+    file = Path(recording) if isinstance(recording, str | os.PathLike) else None
+    settings = {
+        "file": file, "detector": detector, "motion": motion, "motion_layout": motion_layout,
+        "quality_model": quality_model, "beats_model": beats_model, "activity_model": activity_model,
+        "rhythm_model": rhythm_model, "beats": beats, "labels": labels, "phases": phases,
+        "start_s": start_s, "end_s": end_s, "epoch_s": epoch_s, "bands": bands, "detrend": detrend,
+    }  # fmt: skip
+    check_settings(settings, source.duration_s)
     bouts = None if motion is None else _activities(motion, motion_layout, source.start_s, activity_model)
+    edits = Edits(
+        None if beats is None else check_beats(beats, source),
+        () if labels is None else check_marks(labels, source, file),
+        None if phases is None else check_phases(phases, source, bouts, file),
+    )
+    return revise(assess(source, bouts, settings), edits)
+
+
+def assess(source: Recording | RRList, bouts: pd.DataFrame | None, settings: Mapping[str, Any]) -> Analysis:
+    """The automatic analysis of a whole recording. `settings` holds the arguments of `analyze`."""
+    quality_model, rhythm_model = settings.get("quality_model"), settings.get("rhythm_model")
     if isinstance(source, RRList):
         windows, beats, episodes = _NO_WINDOWS.copy(), listed_beats(source), NO_EVENTS
     else:
         windows = judge_windows(source, quality_model)
-        beats = label_beats(source, find_beats(source, windows, detector), beats_model)
+        beats = find_beats(source, windows, settings.get("detector", "default"))
+        beats = label_beats(source, beats, settings.get("beats_model"))
         own_quality = quality_model is not None
         windows, episodes = grade_windows(source, windows, beats, rhythm_model, own_quality=own_quality)
         beats = _overruled(beats, episodes)
     found = Analysis(
         source, windows, beats, NO_EVENTS, np.empty((0, 2)), _NO_INTERVALS, _NO_INTERVALS,
-        episodes=episodes, rhythm_model=rhythm_model, bouts=bouts,
+        episodes=episodes, rhythm_model=rhythm_model, bouts=bouts, settings=settings,
     )  # fmt: skip
     return reassess(found, windows, beats)
+
+
+def revise(automatic: Analysis, edits: Edits) -> Analysis:
+    """An automatic analysis with a user's edits, cut to its stretch and phases. Nothing is detected anew."""
+    found, source = automatic, automatic.recording
+    if edits.beats is not None or edits.marks:
+        found = replace(reassess(*corrected(automatic, edits)), recording=source)
+    if (span_s := check_settings(automatic.settings, source.duration_s)) != (0, source.duration_s):
+        found = within(found, *span_s)
+    return replace(found, automatic=automatic, edits=edits, phase_spans=measured_spans(found, edits.phases))
 
 
 def reassess(analysis: Analysis, windows: pd.DataFrame, beats: pd.DataFrame) -> Analysis:

@@ -36,7 +36,7 @@ def unusable_s(windows: pd.DataFrame, duration_s: float) -> Floats:
 
 def spans_s(table: pd.DataFrame) -> Floats:
     """The start and end of each window, event or bout, a row each."""
-    return table[["start_s", "end_s"]].to_numpy(float)
+    return np.column_stack([table["start_s"].to_numpy(float), table["end_s"].to_numpy(float)])
 
 
 def bridge_short_holes(signal: Floats, fs: float) -> Floats:

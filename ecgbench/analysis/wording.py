@@ -17,6 +17,14 @@ def clock(time_s: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
 
+def edits_text(summary: Mapping[str, Any]) -> str:
+    """How many beats were edited, and how."""
+    if not (count := summary.get("edited_beats")):
+        return "no beats were edited"
+    kinds = ", ".join(f"{number:,} {name}" for name, number in summary["edits"].items())
+    return f"{count:,} {'beat was' if count == 1 else 'beats were'} edited ({kinds})"
+
+
 def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     """A heading and a line for each thing that there is to say."""
 
@@ -40,6 +48,7 @@ def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("length", f"{clock(summary['duration_s'])}, {figures(shares)}"),
         ("channels", counts("channels_pct", "{0} {1:.0f}%") if len(summary["channels_pct"]) > 1 else ""),
         ("beats", beats if summary["mean_hr_bpm"] else ""),
+        ("edits", edits_text(summary) if summary.get("edited_beats") else ""),
         ("heart rate", figures({"mean_hr_bpm": "{:.1f} bpm"})),
         ("HRV", figures(hrv)),
         ("spectrum", figures(bands)),

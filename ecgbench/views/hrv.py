@@ -1,12 +1,15 @@
 """The three standard pictures of HRV, each drawn on given axes."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse
 
 from ecgbench.hrv.intervals import Intervals
-from ecgbench.hrv.metrics import hrv_metrics
-from ecgbench.hrv.spectrum import BANDS_HZ, rr_spectrum
+from ecgbench.hrv.long_term import HISTOGRAM_BIN_MS
+from ecgbench.hrv.metrics import HrvMetrics, hrv_metrics
+from ecgbench.hrv.spectrum import rr_spectrum
 from ecgbench.workbench.style import BLACK, BLUE, GREY, ORANGE, RED, time_unit
 
 _MOST_POINTS = 5000  # more would only slow the drawing and swell a PDF
@@ -30,10 +33,21 @@ def draw_tachogram(axes: Axes, intervals: Intervals) -> None:
         axes.fill_between(edges[:-1], low, high, color=BLUE, linewidth=0.3)
 
 
-def draw_poincare(axes: Axes, intervals: Intervals) -> None:
-    """Each interval against the next, with the ellipse of SD1 and SD2."""
+def draw_histogram(axes: Axes, intervals: Intervals) -> None:
+    """The count of intervals in the bins of the triangular index."""
+    axes.set(xlabel="RR (ms)", ylabel="intervals")
+    bins = (intervals.rr_ms[np.isfinite(intervals.rr_ms)] // HISTOGRAM_BIN_MS).astype(np.int64)
+    if not len(bins):
+        _explain(axes, "no intervals")
+        return
+    edges_ms = HISTOGRAM_BIN_MS * np.arange(bins.min(), bins.max() + 2)
+    axes.stairs(np.bincount(bins - bins.min()), edges_ms, fill=True, color=BLUE)
+
+
+def draw_poincare(axes: Axes, intervals: Intervals, metrics: HrvMetrics | None = None) -> None:
+    """Each interval against the next, with the ellipse of SD1 and SD2, from `metrics` if they are at hand."""
     pairs = np.column_stack([intervals.rr_ms[:-1], intervals.rr_ms[1:]])
-    pairs, metrics = pairs[~np.isnan(pairs).any(axis=1)], hrv_metrics(intervals)
+    pairs, metrics = pairs[~np.isnan(pairs).any(axis=1)], metrics or hrv_metrics(intervals)
     axes.set(xlabel="RR (ms)", ylabel="next RR (ms)")
     if "sd1_ms" in metrics.reasons:
         _explain(axes, metrics.reasons["sd1_ms"])
@@ -55,20 +69,29 @@ def draw_poincare(axes: Axes, intervals: Intervals) -> None:
 
 
 def draw_spectrum(
-    axes: Axes, intervals: Intervals, method: str = "welch", min_span_s: float | None = None
+    axes: Axes,
+    intervals: Intervals,
+    method: str = "welch",
+    min_span_s: float | None = None,
+    metrics: HrvMetrics | None = None,
 ) -> None:
-    """The power density with its LF and HF areas, or the reason why there is none."""
-    metrics = hrv_metrics(intervals, method=method, min_span_s=min_span_s)
-    axes.set(xlabel="frequency (Hz)", ylabel="power density (ms²/Hz)", xlim=(0, 0.5))
+    """The power density with its LF and HF areas, or the reason why there is none.
+
+    Given `metrics`, it has their bands and detrending.
+    """
+    metrics = metrics or hrv_metrics(intervals, method=method, min_span_s=min_span_s)
+    bands = {name: metrics.settings[f"{name}_band_hz"] for name in ("lf", "hf")}
+    options: dict[str, Any] = {"bands": bands, "detrend": metrics.settings["detrend"]}
+    axes.set(xlabel="frequency (Hz)", ylabel="power density (ms²/Hz)", xlim=(0, max(0.5, bands["hf"][1])))
     if "hf_ms2" in metrics.reasons:
         _explain(axes, metrics.reasons["hf_ms2"])
         return
-    frequency_hz, density = rr_spectrum(intervals, method=method, min_span_s=min_span_s)
+    frequency_hz, density = rr_spectrum(intervals, method=method, min_span_s=min_span_s, **options)
     axes.plot(frequency_hz, density, color=BLACK, linewidth=0.8)
     for band, colour in (("lf", ORANGE), ("hf", BLUE)):
         if f"{band}_ms2" not in metrics.reasons:
             band_hz, label = (
-                np.linspace(*BANDS_HZ[band], 200),
+                np.linspace(*bands[band], 200),
                 f"{band.upper()} {metrics[f'{band}_ms2']:.0f} ms²",
             )
             axes.fill_between(

@@ -1,4 +1,4 @@
-"""A panel for marking 10 s segments clean or artifact, into the CSV that `ecgbench train quality` reads."""
+"""The released notebook's panel for marking 10 s segments clean or artifact. `Viewer` supersedes it."""
 
 import html
 import io
@@ -18,6 +18,7 @@ from ecgbench.views.recording import draw_stretch
 from ecgbench.views.recording_picker import Picker, complaint
 
 _TINTS = {"clean": "#E3F4EE", "artifact": "#FBE9DD", "": "white"}
+_MOST_MISSING = 0.5
 _EXAMPLE = "sleepecg-example.npz"
 
 
@@ -68,6 +69,8 @@ class Labeller:
     def mark(self, label: str) -> None:
         """Save this segment as clean or artifact and move on, or take its mark away if `label` is ''."""
         recording, file, start_s = self._recording, self._file, self._start_s
+        if label and np.isnan(recording.crop(start_s, start_s + SEGMENT_S).signal).mean() > _MOST_MISSING:
+            raise InputError("this segment is a gap: it has no signal to mark; press Next")
         if not self._picker.path and not file.exists():  # training reads recordings from files
             with replacing(file) as partial, partial.open("wb") as stream:
                 np.savez(stream, ecg_mV=recording.signal, fs=recording.fs)

@@ -1,9 +1,12 @@
 """A4 pages, and ECG strips on standard paper: 25 mm/s and 10 mm/mV when printed at full size."""
 
 import os
+import textwrap
+import unicodedata
 import warnings
 from collections.abc import Iterable
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
@@ -13,6 +16,7 @@ from numpy.typing import ArrayLike
 from ecgbench.analysis.wording import NOT_MEDICAL, clock
 from ecgbench.arrays import Floats
 from ecgbench.files import replacing
+from ecgbench.views.fonts import give_fallbacks
 from ecgbench.workbench.style import BLACK, CLASS_COLOURS, GREY
 
 PAGE_MM, MARGIN_MM = (297, 210), 21
@@ -38,12 +42,19 @@ def write(
     size: float = 9,
     bold: bool = False,
     colour: str = BLACK,
+    align: str = "left",
 ) -> None:
-    """Plain text, with its top left corner this far from the page's."""
+    """Plain text, with its top left or right corner this far from the page's top left."""
     x, y, weight = x_mm / PAGE_MM[0], 1 - y_mm / PAGE_MM[1], "bold" if bold else "normal"
-    page.text(
-        x, y, text, size=size, weight=weight, color=colour, va="top", linespacing=1.45, parse_math=False
-    )
+    look = {"size": size, "weight": weight, "color": colour, "linespacing": 1.45}
+    page.text(x, y, text, ha=align, va="top", parse_math=False, **look)
+
+
+def wrapped(text: str, letters: int, most_lines: int) -> list[str]:
+    """Lines of about this many Latin letters. A Chinese one is as wide as two."""
+    padded = "".join(each + "\0" * (unicodedata.east_asian_width(each) in "WF") for each in text)
+    lines = [line.replace("\0", "") for line in textwrap.wrap(padded, letters)]
+    return lines if len(lines) <= most_lines else [*lines[: most_lines - 1], lines[most_lines - 1][:-1] + "…"]
 
 
 def place(page: Figure, x_mm: float, y_mm: float, width_mm: float, height_mm: float) -> Axes:
@@ -94,8 +105,11 @@ def draw_strip(
 def save_pdf(pages: Iterable[Figure], path: str | os.PathLike[str]) -> None:
     """Write the pages, numbered."""
     pages = list(pages)
-    with replacing(path) as partial, warnings.catch_warnings(), PdfPages(partial) as pdf:
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a file name in a script that the font lacks
+    fallbacks = [give_fallbacks(text) for page in pages for text in page.texts]
+    # matplotlib embeds an OpenType font soundly only as Type 3. Its PDF writer reads both settings.
+    fonts = mpl.rc_context({"pdf.fonttype": 3, "ps.fonttype": 3} if any(fallbacks) else {})
+    with replacing(path) as partial, warnings.catch_warnings(), fonts, PdfPages(partial) as pdf:
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a script for which there is no font here
         for number, page in enumerate(pages, 1):
             write(page, 266, 199, f"{number} of {len(pages)}", size=8, colour=GREY)
             pdf.savefig(page)
