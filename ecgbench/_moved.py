@@ -56,8 +56,6 @@ MOVED = {
     "quality.channels": "quality.model",
     "quality.channels:join_channels": "papers.lazaro2019.heart_rate:join_channels",
     "quality.estimators": "papers.lazaro2019.estimators",
-    "quality.indices": "papers.lazaro2019.indices",
-    "quality.indices:FS": "training.ctu:FS",
     "quality.sift": "papers.lazaro2019.indices",
     "quality.training": "training.quality",
     "scoring.agreement": "papers.miao2015.agreement",

@@ -104,7 +104,7 @@ def _butterworth(fs: float, low_hz: float, high_hz: float, order: int) -> Floats
 
 
 def resample(signal: ArrayLike, fs: float, new_fs: float) -> Floats:
-    """Polyphase resampling along the last axis, which keeps time true to a part in a million or so."""
+    """Polyphase resampling along the last axis, by a ratio that keeps time true to 250 parts in a million."""
     from scipy.signal import resample_poly  # slow to import
 
     samples = np.asarray(signal, dtype=float)

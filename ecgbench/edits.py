@@ -89,7 +89,7 @@ def _applied(edits: list[Edit]) -> Iterator[None]:
 def _own_modules() -> list[ModuleType]:
     """Those beside the notebook or one folder up. A worker may lack them, or hold an older copy."""
     near = {str(Path.cwd()), str(Path.cwd().parent)}
-    files = {
-        name: getattr(each, "__file__", None) for name, each in list(sys.modules.items()) if "." not in name
-    }
-    return [sys.modules[name] for name, file in files.items() if file and str(Path(file).parent) in near]
+    # A script's own functions travel by value anyway, and multiprocessing lists it under two names.
+    modules = [each for name, each in list(sys.modules.items()) if "." not in name and "main__" not in name]
+    files = {each: getattr(each, "__file__", None) for each in modules if isinstance(each, ModuleType)}
+    return [each for each, file in files.items() if file and str(Path(file).parent) in near]

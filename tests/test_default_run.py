@@ -101,6 +101,13 @@ def test_workers_run_a_users_module_as_it_is_now(tmp_path, monkeypatch):
         del sys.modules["my_steps"]
 
 
+def test_a_script_in_the_current_folder_can_use_workers(tmp_path, monkeypatch):
+    monkeypatch.setenv("ECGBENCH_JOBS", "2")
+    code = "from ecgbench.parallel import parallel_map\nprint(parallel_map(lambda x: 2 * x, [1, 2]))"
+    (tmp_path / "mine.py").write_text(code, encoding="utf-8")
+    assert subprocess.check_output([sys.executable, "mine.py"], cwd=tmp_path, text=True) == "[2, 4]\n"
+
+
 def test_the_report_of_an_edited_method_says_so_and_gives_no_verdict(shipped, cli, workbench):
     shipped.write_text(shipped.read_text("utf-8").replace("factor * x", "x + x"), encoding="utf-8")
     assert cli("reproduce", "doubling", "--figures", "svg,pdf", "--width", 3.5)[0] == 0
