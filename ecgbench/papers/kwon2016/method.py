@@ -6,7 +6,6 @@ kept from one call to the next.
 
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -222,7 +221,7 @@ def _find(
     function: Step, where: str, ecg: Floats, still: Floats, fs: float, arguments: Point, watch: bool
 ) -> tuple[Floats, Floats, Steps | None]:
     """The peaks' times as found, the same between samples, and the steps if they are to be watched."""
-    with watching() if watch else nullcontext({}) as calls:
+    with watching(watch) as calls:
         result = _call(function, where, ecg, still, fs, **arguments)
     peaks = _checked_peaks(result, len(ecg), fs, _name(function))
     is_whole = np.array_equal(peaks, peaks.round())

@@ -58,7 +58,7 @@ class Thresholding:
 def sweep(cohort: Cohort, settings: Settings, grid: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
     """`kwon2016.sweep` of the paper's method."""
     fixed = {name: value for name, value in vars(settings).items() if name not in grid}
-    tallies = sweeps.sweep(_find_peaks, cohort, **grid, **fixed)
+    tallies = sweeps.sweep(_find_peaks, cohort, method.repair_peaks, **grid, **fixed)
     return tallies.drop(columns=["drop_pct", "error_pct", "measures", "top_hr_bpm"])
 
 

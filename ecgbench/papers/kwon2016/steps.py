@@ -42,7 +42,7 @@ class Steps:
 
 
 @contextmanager
-def watching() -> Iterator[Calls]:
+def watching(wanted: bool) -> Iterator[Calls]:
     """Note the calls that this thread makes to the steps of `sinabro`, or to what has replaced them."""
     calls: Calls = {}
     steps = {getattr(getattr(sinabro, name), "__code__", None): name for name in _WATCHED}
@@ -52,7 +52,7 @@ def watching() -> Iterator[Calls]:
             arguments = [frame.f_locals.get(name) for name in code.co_varnames[: code.co_argcount]]
             calls[steps[code]] = arguments, result
 
-    if sys.getprofile():  # a profiler has the hook
+    if not wanted or sys.getprofile():  # a profiler has the hook
         yield calls
         return
     sys.setprofile(note)

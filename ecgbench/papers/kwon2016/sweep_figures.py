@@ -144,8 +144,9 @@ def draw_map(table: pd.DataFrame, measures: str = "HRV", axes: Any = None) -> Fi
         if max(grid.shape) > _MOST_TICKS:
             figure.colorbar(image)
         if _CHOSEN["coefficient"] in grid.columns and _CHOSEN["missed_limit"] in grid.index:
-            corner = grid.columns.get_loc(_CHOSEN["coefficient"]), grid.index.get_loc(_CHOSEN["missed_limit"])
-            column.add_patch(Rectangle(np.subtract(corner, 0.5), 1, 1, fill=False, edgecolor=style.BLACK))
+            place = grid.columns.get_loc(_CHOSEN["coefficient"])
+            row = grid.index.get_loc(_CHOSEN["missed_limit"])
+            column.add_patch(Rectangle((place - 0.5, row - 0.5), 1, 1, fill=False, edgecolor=style.BLACK))
         for axis, values in ((column.xaxis, grid.columns), (column.yaxis, grid.index)):
             every = (len(values) - 1) // _MOST_TICKS + 1
             axis.set_ticks(range(0, len(values), every), [f"{value:g}" for value in values[::every]])

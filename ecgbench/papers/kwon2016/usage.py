@@ -36,9 +36,9 @@ def read_usage(path: str | Path, layout: LayoutSpec = None) -> pd.DataFrame:
         times = {name: rows.dates(name) for name in ("start", "end")}
         use_cases = [each.lower() for each in rows.text("use_case", filled=True)]
         log = pd.DataFrame({"person": rows.text("person"), **times, "use_case": use_cases})
-        for row in np.flatnonzero(log["end"] < log["start"]):
+        for row in np.flatnonzero(log["end"] < log["start"]).tolist():
             raise rows.error(row, "the episode ends before it starts; put the end after the start")
-        for row in np.flatnonzero(~log["use_case"].isin([*ELECTRODES, *NO_CONTACT])):
+        for row in np.flatnonzero(~log["use_case"].isin([*ELECTRODES, *NO_CONTACT])).tolist():
             raise rows.error(row, unknown("use case", use_cases[row], [*ELECTRODES, *NO_CONTACT]))
     return log.drop_duplicates()
 
