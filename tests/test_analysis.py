@@ -175,7 +175,7 @@ def test_the_command_writes_everything_but_the_persons_name(cli, tmp_path):
     np.testing.assert_allclose(beats["time_s"], TRUE_S[TRUE_S < 19], atol=0.01)
     assert read_annotations(folder / "a.qrs", FS).samples.tolist() == beats["sample"].tolist()
     assert beats["channel"][0].startswith("'=")
-    assert len(re.findall(rb"/Type /Page\b", (folder / "report.pdf").read_bytes())) == 2
+    assert len(re.findall(rb"/Type /Page\b", (folder / "report.pdf").read_bytes())) == 3
     written = "".join(path.read_text(encoding="utf-8") for path in folder.parent.rglob("*.[cj]s*"))
     assert not re.search("Roe|Jan 7", printed + written)
 

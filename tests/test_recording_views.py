@@ -42,7 +42,8 @@ def test_a_long_recording_gets_trends_and_a_few_strips(monkeypatch):
     titles = []
     monkeypatch.setattr(pdf, "save_pdf", lambda pages, _: titles.extend(p.texts[0].get_text() for p in pages))
     pdf.write_report(analyze(simulate(900, 100, seed=8, ventricular=0.02)), "unused.pdf")
-    assert titles[1].endswith("trends") and titles[2].endswith("example strips") and len(titles) <= 6
+    assert [title.split(": ")[1] for title in titles[1:4]] == ["HRV", "trends", "example strips"]
+    assert len(titles) <= 7
 
 
 def test_explore_scores_the_stretch_on_show():

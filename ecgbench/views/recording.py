@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ecgbench.analysis import Analysis
+from ecgbench.analysis.edits import channels_at
 from ecgbench.analysis.grades import EVERYTHING, NOTHING, RATE_ONLY, VENTRICULAR
 from ecgbench.analysis.wording import clock, printable, summary_rows
 from ecgbench.arrays import Floats
@@ -39,8 +40,7 @@ _ACTIVITY_COLOURS = {"walking": SKY, "running": ORANGE}
 
 def channel_at(analysis: Analysis, start_s: float) -> int:
     """The channel in use in the middle of the 10 s from `start_s`."""
-    begun = analysis.windows["channel"][analysis.windows["start_s"] <= start_s + SEGMENT_S / 2]
-    return int(begun.iloc[-1]) if len(begun) else 0
+    return int(channels_at(analysis.windows, start_s + SEGMENT_S / 2))
 
 
 def draw_rate(axes: Axes, analysis: Analysis) -> None:
@@ -65,10 +65,10 @@ def draw_rate(axes: Axes, analysis: Analysis) -> None:
 def draw_variability(axes: Axes, analysis: Analysis) -> None:
     """SDNN and RMSSD over time, in windows of five minutes, or of one in a recording under an hour."""
     edges_s, per_unit = _time_axis(axes, analysis)
-    window_s = 300 if edges_s[-1] > 3600 else 60
-    ends_s = edges_s[edges_s >= min(window_s, edges_s[-1])]
+    window_s = 300 if analysis.duration_s > 3600 else 60
+    ends_s = edges_s[edges_s >= min(edges_s[0] + window_s, edges_s[-1])]
     hrv = sliding_hrv(analysis.normal_intervals, ends_s, window_s=window_s)
-    middles = np.maximum(hrv["end_s"] - window_s / 2, hrv["end_s"] / 2) / per_unit
+    middles = np.maximum(hrv["end_s"] - window_s / 2, (edges_s[0] + hrv["end_s"]) / 2) / per_unit
     for name, colour in (("sdnn", BLUE), ("rmssd", ORANGE)):
         axes.plot(middles, hrv[f"{name}_ms"], ".-", color=colour, lw=1, markersize=2, label=name.upper())
     axes.set_ylabel(f"HRV in {window_s // 60} min\n(ms)")
@@ -152,8 +152,9 @@ def plot_hrv(analysis: Analysis) -> Figure:
     A figure of three axes, with intervals in ms and power density in ms²/Hz.
     """
     figure, row = subplots(1, 3, height=3.1, ratios={"width_ratios": [1.5, 1, 1.2]})
-    for axes, draw in zip(row, (draw_tachogram, draw_poincare, draw_spectrum), strict=True):
-        draw(axes, analysis.normal_intervals)
+    draw_tachogram(row[0], analysis.normal_intervals)
+    draw_poincare(row[1], analysis.normal_intervals, analysis.hrv)
+    draw_spectrum(row[2], analysis.normal_intervals, metrics=analysis.hrv)
     return figure
 
 
@@ -233,7 +234,7 @@ def explore_recording(
 
 
 def _start_s(analysis: Analysis, position_pct: float) -> float:
-    return float(round(position_pct / 100 * max(analysis.recording.duration_s - SEGMENT_S, 0)))
+    return analysis.span_s[0] + round(position_pct / 100 * max(analysis.duration_s - SEGMENT_S, 0))
 
 
 def _detected_s(recording: Recording, channel: int, start_s: float, detector: str) -> Floats:
@@ -269,7 +270,12 @@ def _draw_quality(axes: Axes, windows: pd.DataFrame) -> None:
         x = np.column_stack([part["start_s"], part["end_s"], np.full(len(part), np.nan)]).ravel()
         axes.plot(x, np.repeat(part["quality"].to_numpy(float), 3), color=colour, linewidth=2.5, label=label)
     axes.axhline(USABLE, color=GREY, linewidth=0.8, linestyle="--")
-    axes.set(xlabel="time (s)", ylabel="P(usable)", ylim=(-0.05, 1.05), xlim=(0, max([*shown["end_s"], 1])))
+    axes.set(
+        xlabel="time (s)",
+        ylabel="P(usable)",
+        ylim=(-0.05, 1.05),
+        xlim=(min(shown["start_s"], default=0), max([*shown["end_s"], 1])),
+    )
     axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=4, borderaxespad=0)
 
 
@@ -277,7 +283,9 @@ def _time_axis(
     axes: Axes, analysis: Analysis, bins: int = _BINS, shortest_s: float = SEGMENT_S
 ) -> tuple[Floats, float]:
     """Sets the axis up; gives the edges of its bins in seconds, and the seconds in one of its units."""
-    end_s = max(analysis.recording.duration_s, 1)
-    unit, per_unit = time_unit(end_s)
-    axes.set(xlim=(0, end_s / per_unit), xlabel=f"time ({unit})")
-    return np.linspace(0, end_s, int(np.clip(round(end_s / shortest_s), 1, bins)) + 1), per_unit
+    start_s, length_s = analysis.span_s[0], max(analysis.duration_s, 1)
+    unit, per_unit = time_unit(length_s)
+    axes.set(xlim=(start_s / per_unit, (start_s + length_s) / per_unit), xlabel=f"time ({unit})")
+    return start_s + np.linspace(
+        0, length_s, int(np.clip(round(length_s / shortest_s), 1, bins)) + 1
+    ), per_unit
