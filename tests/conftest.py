@@ -17,6 +17,7 @@ from ecgbench.data.catalogue import is_present
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("ECGBENCH_JOBS", "1")  # starting workers costs more than small tests save
+os.environ.setdefault("ECGBENCH_CACHE", tempfile.mkdtemp(prefix="ecgbench-cache-"))
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 

@@ -96,6 +96,10 @@ def _offer_download(runs: list["Job"], fetch: bool) -> None:
 
     wanting = [run for run in runs if fetch or run.data == "real" or run.has_own_data]
     missing = list(dict.fromkeys(name for run in wanting for name in run.missing_sets()))
+    if fetch:
+        missing = list(
+            dict.fromkeys(missing + [name for run in runs for name in run.missing_optional_sets()])
+        )
     size_mb = sum(lookup(name).download_mb for name in missing)
     question = f"Download {', '.join(missing)} (about {size_mb} MB)?"
     if missing and not fetch and not (sys.stdin.isatty() and typer.confirm(question)):

@@ -53,7 +53,9 @@ def make_control(
         return widgets.Dropdown(options=list(dict.fromkeys([*options, value])), value=value, **look)
     if parameter.bounds and (parameter.kind in ("int", "float") or (many and len(value) == 2)):
         return _slider(parameter, value, value if paper is None else paper, look)
-    simple = {"bool": widgets.Checkbox, "int": widgets.IntText, "float": widgets.FloatText}
+    if parameter.kind == "bool":
+        return widgets.Checkbox(value=value, **look)
+    simple = {"int": widgets.IntText, "float": widgets.FloatText}
     return simple.get(parameter.kind, widgets.Text)(value=value, continuous_update=False, **look)
 
 

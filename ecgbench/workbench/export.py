@@ -13,7 +13,7 @@ import yaml
 from nbconvert import HTMLExporter
 
 from ecgbench import __version__
-from ecgbench.data.catalogue import lookup
+from ecgbench.data.catalogue import is_present, lookup
 from ecgbench.workbench.plan import Job
 
 _LOOK = ("out", "figures", "dpi", "width_in")
@@ -39,11 +39,12 @@ def export(executed: Any, job: Job, folder: Path) -> None:
     versions = {"ecgbench": __version__, "python": platform.python_version()}
     usual = {name: value for name, value in notebook.defaults().items() if name != "data"}
     changed = [name for name, value in usual.items() if job.values[name] != value and name not in _LOOK]
+    extra = filter(is_present, notebook.optional_sets(job.values))
     record = {
         "notebook": notebook.path.stem,
         "title": parts[0].partition("\n")[0].lstrip("# ") if parts else notebook.name,
         "data": "simulated" if job.simulated else "real",
-        "data_sets": [] if job.simulated else notebook.data_sets(job.values),
+        "data_sets": [] if job.simulated else list(dict.fromkeys([*notebook.data_sets(job.values), *extra])),
         "parameters": job.values,
         "changed": list(dict.fromkeys(changed + edited)),
         "versions": versions | {name: version(name) for name in _LIBRARIES.split()},

@@ -34,6 +34,7 @@ class Notebook:
     needs: tuple[str, ...]  # data sets, or list parameters that name them
     default_run: Mapping[str, str] | None = None  # see default_run.py
     unless: tuple[str, ...] = ()  # parameters that name a user's data, in place of the sets
+    optional: tuple[str, ...] = ()  # sets that it uses if they are there
 
     @property
     def name(self) -> str:
@@ -44,12 +45,17 @@ class Notebook:
         return {name: each.check(each.default) for name, each in self.parameters.items()}
 
     def data_sets(self, values: Mapping[str, Any]) -> list[str]:
-        """The sets that a real run with these values reads."""
+        """The sets that a real run with these values cannot do without."""
         if self.has_own_data(values):
             return list(
                 dict.fromkeys(set_of(each) for each in values.get("records") or () if is_public(each))
             )
-        return self._usual_sets(values)
+        usual = self._usual_sets(values)
+        return [name for name in usual if name not in self.optional] or usual
+
+    def optional_sets(self, values: Mapping[str, Any]) -> list[str]:
+        """The further sets that such a run reads if they are there."""
+        return [] if self.has_own_data(values) else list(self.optional)
 
     def has_own_data(self, values: Mapping[str, Any]) -> bool:
         """Whether the values name a user's files, or records of another set than the notebook's."""
@@ -110,11 +116,16 @@ def read_notebook(path: Path) -> Notebook:
         parameters = declared(source)
     except (ValueError, KeyError, SyntaxError) as error:
         raise InputError(f"cannot read the parameters of {path.name}: {error}") from error
-    needs = re.search(r"^# Needs: (.*)", source, re.MULTILINE)
-    sets, _, unless = (
-        tuple(re.findall(r"\w+", part)) for part in (needs[1] if needs else "").partition(" unless ")
+    lines = dict(re.findall(r"^# (Needs|Also uses): (.*)", source, re.MULTILINE))
+    sets, _, unless = lines.get("Needs", "").partition(" unless ")
+    default_run = contents.get("metadata", {}).get("ecgbench")
+    return Notebook(
+        path, parameters, _words(sets), default_run, _words(unless), _words(lines.get("Also uses", ""))
     )
-    return Notebook(path, parameters, sets, contents.get("metadata", {}).get("ecgbench"), unless)
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"\w+", text))
 
 
 def parse_value(name: str, text: str) -> Any:

@@ -45,6 +45,11 @@ class Job:
         )
         return [name for name in needed if not is_present(name)]
 
+    def missing_optional_sets(self) -> list[str]:
+        """Those that it would use too, for the whole of its report."""
+        wanted = [] if self.data == "simulated" else self.notebook.optional_sets(self.values)
+        return [name for name in wanted if not is_present(name)]
+
     def settled(self) -> "Job":
         """The job with its data, real or simulated, decided by what is there now."""
         if self.has_own_data:  # nothing stands in for a user's records

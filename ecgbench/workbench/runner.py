@@ -5,7 +5,6 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 from ecgbench.errors import InputError
@@ -45,9 +44,10 @@ def check_claims(jobs: list[Job], root: Path) -> bool:
     """Rerun into a scratch folder, which is kept if anything is amiss. Gives whether no claim has moved."""
     if any(job.label for job in jobs):
         raise InputError("--check compares one run a notebook; give single values, not a grid")
-    for job in filter(Job.missing_sets, jobs):
-        print(f"{job.title}: skipped, as its data is missing ({', '.join(job.missing_sets())})")
-    jobs = [job.settled() for job in jobs if not job.missing_sets()]
+    missing = {job.title: job.missing_sets() + job.missing_optional_sets() for job in jobs}
+    for title in filter(missing.get, missing):
+        print(f"{title}: skipped, as its data is missing ({', '.join(missing[title])})")
+    jobs = [job.settled() for job in jobs if not missing[job.title]]
     ledgers = [_folder(job, root).with_name("claims.csv") for job in jobs]
     if absent := [ledger for ledger in ledgers if not ledger.is_file()]:
         raise InputError(f"there is no {absent[0]} to check against; run 'ecgbench reproduce' first")
@@ -67,18 +67,24 @@ def check_claims(jobs: list[Job], root: Path) -> bool:
     return succeeded and not changes
 
 
+def _execute_beside_others(job: Job) -> Outcome:
+    """A whole real run gets two workers, so that the last one to end does not leave cores idle."""
+    return execute(job, _ALONE if job.label or job.simulated else _ALONE | {JOBS: "2"})
+
+
 def _folder(job: Job, root: Path) -> Path:
     base, stem = root / "simulated" if job.simulated else root, job.notebook.path.stem
     return base / "grids" / stem / job.label if job.label else base / stem
 
 
 def _outcomes(jobs: list[Job]) -> Iterator[tuple[Job, Outcome]]:
-    """Grids and simulated runs go side by side. The others take turns, and spread their records."""
-    waiting, small = list(jobs), [job for job in jobs if job.label or job.simulated]
+    """Many runs go side by side. One or two take turns, and so do real ones that have a cluster to fill."""
+    is_crowd = len(jobs) > 2 and not os.environ.get(SCHEDULER) and os.environ.get(JOBS) != "1"
+    waiting, small = list(jobs), [job for job in jobs if job.label or job.simulated or is_crowd]
     if len(small) > 1:
         print(f"{len(small)} runs side by side", flush=True)
         try:
-            for number, outcome in as_finished(partial(execute, environment=_ALONE), small):
+            for number, outcome in as_finished(_execute_beside_others, small):
                 waiting.remove(small[number])
                 yield small[number], outcome
         except InputError as error:
