@@ -183,3 +183,8 @@ def test_an_edited_step_changes_the_headline(run_notebook, runner, edit):
 def test_a_step_that_gives_nonsense_is_named(run_notebook, runner):
     with pytest.raises(InputError, match="find_beats must give"):
         run_notebook("06", {"analyze(recording)": "analyze(recording).beats"}, **runner)
+
+
+def test_a_set_that_has_not_been_fetched_earns_no_verdict(exercise):
+    scores = miao2015.score_alarms(RULES, [exercise])
+    assert verdict("context", miao2015.clearing_claims(scores, "wrist")) == "not comparable"

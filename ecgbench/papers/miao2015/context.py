@@ -116,7 +116,9 @@ def _score_case(rules: Rules, case: Case) -> tuple[list[dict[str, Any]], list[di
     for name, rule in rules.items():
         plain = rule.without_context()
         alone = plain.alarms(case.analysis, case.bouts)
-        is_same = np.array_equal(*(each.limits(case.analysis, case.bouts) for each in (plain, rule)))
+        is_same = np.array_equal(
+            plain.limits(case.analysis, case.bouts), rule.limits(case.analysis, case.bouts)
+        )
         for given, alarms in (
             (ALONE, alone),
             (CONTEXT, alone if is_same else rule.alarms(case.analysis, case.bouts)),
@@ -287,6 +289,8 @@ def only(scores: Scores, data_set: str) -> Scores:
 
 def cleared(scores: Scores, measure: str = "false_rate_alarms", rule: str = PAPERS_RULE) -> Estimate:
     """The percentage by which context lowers a column of the totals, with its interval over people."""
+    if scores.totals.empty:  # the set has not been fetched
+        return Estimate(np.nan)
     people = scores.totals[scores.totals.rule == rule].groupby(["person", "input"])[measure].sum().unstack()
     return bootstrap(people[[CONTEXT, ALONE]], lambda rows: 100 - percent(*rows.sum(axis=0)))
 
