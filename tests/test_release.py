@@ -47,11 +47,12 @@ def code_of(notebook):
     return "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
 
 
-def test_every_released_module_imports(release):
-    for file in (release / "source").rglob("*.py"):
+def test_every_released_module_imports_and_has_its_functions_and_classes(release):
+    for file in set((release / "source").rglob("*.py")) - {release / "source" / "__main__.py"}:
         name = ".".join(file.relative_to(release / "source").with_suffix("").parts)
-        if name != "__main__":
-            assert import_module(f"ecgbench.{name}".removesuffix(".__init__"))
+        module = import_module(f"ecgbench.{name}".removesuffix(".__init__"))
+        names = [getattr(node, "name", "_") for node in ast.parse(file.read_bytes()).body]
+        assert [each for each in names if each[0] != "_" and not hasattr(module, each)] == [], name
 
 
 def test_every_old_name_leads_to_the_object_at_its_new_place():

@@ -68,7 +68,8 @@ def check_id(text: str, example: str) -> None:
     known = [each for name in _NAMES for each in record_ids(name)]
     is_meant = example in known or any(text.startswith(f"{name}/") for name in _NAMES)
     if is_meant and text not in known and "simulated/" not in text and not text.startswith("cinc2017/"):
-        raise unknown("record", text, known)
+        same_set = [each for each in known if "/" not in text and set_of(each) == set_of(example)]
+        raise unknown("record", text, same_set or known)
 
 
 def load_record(record_id: str) -> Recording:

@@ -24,8 +24,12 @@ _LEDGER_PREFACE = (
 )
 
 
-def gather(folders: list[Path], name: str, columns: list[str]) -> pd.DataFrame:
-    """The table `name` of several reports, with each report's name in `run`."""
+def gather_claims(folders: list[Path]) -> pd.DataFrame:
+    """The claims of several reports, with each report's name in `run`."""
+    return _gather(folders, "claims", claims.REPORT_COLUMNS)
+
+
+def _gather(folders: list[Path], name: str, columns: list[str]) -> pd.DataFrame:
     files = [file for each in folders for file in each.glob(f"{name}.csv")]
     tables = [claims.read_claims(file).assign(run=file.parent.name) for file in files]
     whole = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
@@ -43,8 +47,8 @@ def write_front_page(root: Path) -> None:
     folders = sorted(file.parent for file in root.glob("[0-9]*/run.json"))
     records = {folder.name: read_record(folder) for folder in folders}
     ledger, found = (
-        gather(folders, "claims", claims.REPORT_COLUMNS),
-        gather(folders, "findings", findings.COLUMNS),
+        gather_claims(folders),
+        _gather(folders, "findings", findings.COLUMNS),
     )
     _write(root / "claims.csv", ledger[claims.COLUMNS].to_csv(index=False, lineterminator="\n"))
     _write(root / "findings.csv", found[findings.COLUMNS].to_csv(index=False, lineterminator="\n"))
@@ -66,7 +70,7 @@ def write_front_page(root: Path) -> None:
 def write_grid(folders: list[Path]) -> None:
     """Beside a grid's runs: their claims in one table, and their headline curves over one another."""
     root = folders[0].parent
-    ledger = gather(folders, "claims", claims.REPORT_COLUMNS)
+    ledger = gather_claims(folders)
     _write(root / "grid.csv", ledger.to_csv(index=False, lineterminator="\n"))
     files = {folder.name: file for folder in folders for file in folder.glob("headline.csv")}
     parts = [

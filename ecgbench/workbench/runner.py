@@ -10,9 +10,9 @@ from pathlib import Path
 from ecgbench.errors import InputError
 from ecgbench.files import locked
 from ecgbench.parallel import JOBS, SCHEDULER, as_finished
-from ecgbench.workbench.claims import REPORT_COLUMNS, moved, read_claims
+from ecgbench.workbench.claims import moved, read_claims
 from ecgbench.workbench.execute import Outcome, execute
-from ecgbench.workbench.front_page import gather, write_front_page, write_grid
+from ecgbench.workbench.front_page import gather_claims, write_front_page, write_grid
 from ecgbench.workbench.plan import Job
 from ecgbench.workbench.reports import publish
 
@@ -56,9 +56,7 @@ def check_claims(jobs: list[Job], root: Path) -> bool:
     succeeded = write_reports(jobs, scratch)
     for job, claims in zip(jobs, committed, strict=True):
         if (folder := _folder(job, scratch)).is_dir():
-            changes += moved(
-                claims[claims["notebook"] == folder.name], gather([folder], "claims", REPORT_COLUMNS)
-            )
+            changes += moved(claims[claims["notebook"] == folder.name], gather_claims([folder]))
     for change in changes:
         print(f"moved: {change}", file=sys.stderr)
     print(f"checked {len(jobs)} notebooks: {len(changes)} claims moved")
