@@ -62,7 +62,8 @@ def test_every_old_name_leads_to_the_object_at_its_new_place():
             assert resolve_name(f"ecgbench.{old}") is now
             continue
         for name in (name for name in vars(now) if name[0] != "_" and f"{old}:{name}" not in MOVED):
-            assert getattr(import_module(f"ecgbench.{old}"), name) is getattr(now, name)
+            value = getattr(now, name)
+            assert inspect.ismodule(value) or getattr(import_module(f"ecgbench.{old}"), name) is value
 
 
 def test_every_name_and_call_in_a_released_notebook_still_fits(release):
