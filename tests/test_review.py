@@ -270,3 +270,11 @@ def test_the_picker_keeps_its_file_and_saves_it(file, tmp_path, monkeypatch):
     given = Picker(str(file))
     given.show()
     assert given.path == file
+
+    picker.path.unlink()
+    lost = Picker()
+    lost.show()
+    with pytest.raises(InputError, match="which you picked"):
+        Viewer(lost)
+    lost.open(None)
+    assert lost.recording.duration_s == 300

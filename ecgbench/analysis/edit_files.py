@@ -34,6 +34,7 @@ class EditFiles:
     folder : under `out`, the one that `ecgbench analyze --out` gives this recording.
     file : the recording's file, or for one that has none, the place of a copy.
     beats, phases, labels, model : the corrected beats, the phases, the marked spans and the quality model.
+    has_marks : whether the label file has rows of this recording.
     """
 
     def __init__(self, source: Recording | RRList, file: Path | None, out: Path, labels_csv: Path) -> None:
@@ -53,7 +54,7 @@ class EditFiles:
         self.model = self.folder / "quality_model.npz"
         # Training needs waveforms, so an RR list keeps its marks to itself.
         self.labels = labels_csv if isinstance(source, Recording) else self.folder / "marked_noise.csv"
-        self._seen = self._stamps()
+        self._seen, self.has_marks = self._stamps(), False
 
     @property
     def have_changed(self) -> bool:
@@ -66,7 +67,7 @@ class EditFiles:
         if self.labels.exists() and (
             marks := check_marks(self.labels, self._source, self.file, may_lack=True)
         ):
-            edits = replace(edits, marks=marks)
+            edits, self.has_marks = replace(edits, marks=marks), True
         if self.phases.exists():
             is_empty = self.phases.read_bytes() == _NO_PHASES
             edits = replace(edits, phases=() if is_empty else check_phases(self.phases, self._source))
@@ -78,8 +79,9 @@ class EditFiles:
     def write(self, automatic: Analysis, edits: Edits, before: Edits) -> None:
         """Save the parts that are not as `before`. The beats' own classes can follow the marks."""
         self.claim()
-        if edits.marks != before.marks:
-            self.write_marks(edits.marks)
+        if edits.marks != before.marks or (edits.marks and not self.has_marks):
+            self._write_marks(edits.marks)
+            self.has_marks = bool(edits.marks)
         if edits.beats is not None:
             write_beats(self.beats, automatic, edits)
         elif before.beats is not None:
@@ -90,7 +92,7 @@ class EditFiles:
             self.phases.unlink(missing_ok=True)
         self._seen = self._stamps()
 
-    def write_marks(self, marks: tuple[Label, ...]) -> None:
+    def _write_marks(self, marks: tuple[Label, ...]) -> None:
         """Put these in place of this recording's rows in the label file."""
         with locked(self.labels.parent, "labels"):
             labels = read_labels(self.labels) if self.labels.exists() else []

@@ -67,6 +67,7 @@ def samples_of(analysis: "Analysis") -> Ints:
 def check_beats(given: Any, source: Recording | RRList) -> pd.Series:
     """`Edits.beats` from a file or table of `sample[,class]`, annotations, or a list of samples."""
     fs = sample_rate(source)
+    samples: Any
     if isinstance(given, str | os.PathLike):
         samples, symbols, rows = read_marks_in_order(Path(given), fs)
         where, noun = f"{given}:", "line"

@@ -207,7 +207,7 @@ class Review:
             else files.phases
             if files.phases.exists()
             else settings.get("phases"),
-            "labels": (settings.get("labels") or files.labels) if edits.marks else None,
+            "labels": files.labels if files.has_marks else settings.get("labels") if edits.marks else None,
             "quality-model": files.model if self._state.model else settings.get("quality_model"),
             "detector": None if settings.get("detector") == "default" else settings.get("detector"),
             "bands": ",".join(

@@ -73,9 +73,11 @@ def analyze(
         "rhythm_model": rhythm_model,
     }
     place = Path.absolute if scheduler else Path  # a cluster's workers stand in another folder
-    options = {"detector": detector} | {name: place(path) for name, path in paths.items() if path}
+    options: dict[str, Any] = {"detector": detector} | {
+        name: place(path) for name, path in paths.items() if path
+    }
     options |= {"motion_layout": motion_layout} if motion_layout else {}
-    options |= measuring | {"phases": phases if phases in (None, *SOURCES) else place(phases or "")}
+    options |= measuring | {"phases": phases if phases in (None, *SOURCES) else place(Path(phases or ""))}
     folders = output_folders(files, place(out)) if out else [None] * len(files)
     earlier = earlier_summaries(out, began_s) if out else ()
     tasks = list(zip(map(place, files), folders, strict=True))

@@ -57,15 +57,12 @@ def draw_poincare(axes: Axes, intervals: Intervals, metrics: HrvMetrics | None =
         *shown.T, ".", color=BLUE, markersize=3, markeredgewidth=0, alpha=0.7 if len(shown) < 600 else 0.3
     )
     sd1, sd2 = metrics["sd1_ms"], metrics["sd2_ms"]
-    label = f"SD1 {sd1:.0f} ms, SD2 {sd2:.0f} ms"
-    axes.add_patch(
-        Ellipse(pairs.mean(axis=0), 2 * sd2, 2 * sd1, angle=45, fill=False, color=RED, zorder=3, label=label)
-    )
+    axes.add_patch(Ellipse(pairs.mean(axis=0), 2 * sd2, 2 * sd1, angle=45, fill=False, color=RED, zorder=3))
     margin = max(0.1 * np.ptp(shown), 10)
     limits = shown.min() - margin, shown.max() + margin
     axes.plot(limits, limits, color=GREY, linewidth=0.6)
     axes.set(xlim=limits, ylim=limits, aspect="equal")
-    axes.legend(loc="upper left", handlelength=1, fontsize="x-small")
+    axes.set_xlabel(f"RR (ms)\nSD1 {sd1:.0f} ms, SD2 {sd2:.0f} ms")
 
 
 def draw_spectrum(
@@ -91,13 +88,13 @@ def draw_spectrum(
     for band, colour in (("lf", ORANGE), ("hf", BLUE)):
         if f"{band}_ms2" not in metrics.reasons:
             band_hz, label = (
-                np.linspace(*bands[band], 200),
+                np.linspace(bands[band][0], bands[band][1], 200),
                 f"{band.upper()} {metrics[f'{band}_ms2']:.0f} ms²",
             )
             axes.fill_between(
                 band_hz, np.interp(band_hz, frequency_hz, density), color=colour, alpha=0.6, label=label
             )
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(0, 1.35 * density.max() or 1)  # room for the legend
     axes.legend(loc="upper right")
 
 

@@ -5,6 +5,7 @@ import textwrap
 import unicodedata
 import warnings
 from collections.abc import Iterable
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -46,7 +47,7 @@ def write(
 ) -> None:
     """Plain text, with its top left or right corner this far from the page's top left."""
     x, y, weight = x_mm / PAGE_MM[0], 1 - y_mm / PAGE_MM[1], "bold" if bold else "normal"
-    look = {"size": size, "weight": weight, "color": colour, "linespacing": 1.45}
+    look: dict[str, Any] = {"size": size, "weight": weight, "color": colour, "linespacing": 1.45}
     page.text(x, y, text, ha=align, va="top", parse_math=False, **look)
 
 

@@ -276,7 +276,7 @@ def _draw_quality(axes: Axes, windows: pd.DataFrame) -> None:
         ylim=(-0.05, 1.05),
         xlim=(min(shown["start_s"], default=0), max([*shown["end_s"], 1])),
     )
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=4, borderaxespad=0)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=4, borderaxespad=0, handlelength=1)
 
 
 def _time_axis(

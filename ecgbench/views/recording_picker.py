@@ -30,7 +30,7 @@ _MEMORY, _UPLOADS = ".ecgbench-picked.json", "uploads"
 # The readers' hints name the command's options, and a notebook has boxes for them.
 _HINTS = {
     r" \(fs= in Python\)": "",
-    r"give it (?:as --layout|in a file .*? beside it) (?=\")": "put it in the layout box: ",
+    r"give it (?:as --layout|in a file .*? beside it) (?=&quot;)": "put it in the layout box: ",
     r"one --channel": "one in the channel box",
     r"(?:with|as) --(fs|channel|layout)\b": r"in the \1 box",
     r"give --fs": "fill in the fs box",
@@ -89,8 +89,8 @@ class Picker:
             multiple=True, tooltip="Choose all the files of a WFDB record at once"
         )
         self.message = widgets.HTML().add_class("ecgbench-picked")
-        self._is_quiet = False
-        self.recording, self.read_as = self._read(self.path)
+        self._is_quiet, self._lost = False, ""
+        self._recording, self.read_as = self._read(self.path)
         self._analysis: Analysis | None = None
         self.folder.observe(lambda _: self._list(), "value")
         self.files.observe(lambda change: self._clicked(change["new"]), "value")
@@ -101,10 +101,22 @@ class Picker:
             )
 
     @property
+    def recording(self) -> Recording | RRList:
+        """The last file that could be read."""
+        if self._lost:  # going on with another would put its results under this one's name
+            raise InputError(f"{self._lost}, which you picked, cannot be opened; pick a file, or the example")
+        return self._recording
+
+    @recording.setter
+    def recording(self, recording: Recording | RRList) -> None:
+        self._recording, self._analysis, self._lost = recording, None, ""
+
+    @property
     def analysis(self) -> Analysis:
         """Of the recording, by the method."""
+        recording = self.recording
         if self._analysis is None:
-            self._analysis = self._method(self.recording)
+            self._analysis = self._method(recording)
         return self._analysis
 
     def show(self) -> widgets.Widget:
@@ -125,17 +137,16 @@ class Picker:
     def open(self, path: Path | None) -> None:
         """Read a file and show its summary. If it cannot be read, show why, and keep the last good file."""
         self._wanted, self.message.value = path, "Reading…"
-        before = self.path, self.recording, self.read_as, self._analysis
+        before = self.path, self._recording, self.read_as, self._analysis, self._lost
         try:
-            (self.recording, self.read_as), self.path, self._analysis = self._read(path), path, None
+            (self.recording, self.read_as), self.path = self._read(path), path
             summary = in_notebook_words(summary_text(self.analysis.summary))
             for listener in self.listeners:
                 listener()
         except Exception as error:  # Jupyter would swallow it
-            self.path, self.recording, self.read_as, self._analysis = before
-            self.message.value = (
-                f"{complaint(error)}<br>Still showing {html.escape(printable(self.recording.name))}."
-            )
+            self.path, self._recording, self.read_as, self._analysis, self._lost = before
+            kept = html.escape(printable(self._recording.name))
+            self.message.value = f"{in_notebook_words(complaint(error))}<br>Still showing {kept}."
             return
         self._remember()
         self.message.value = (
@@ -193,7 +204,8 @@ class Picker:
         self._is_quiet = False
         path = Path(file) if file else None
         self.open(path)
-        if path != self.path:  # going on with another recording would put its results under this one's name
+        if path != self.path:
+            self._lost = file
             self.message.value = f"The file that you picked last cannot be opened. {self.message.value}"
         elif path:
             self.folder.value = str(path.parent)
@@ -256,4 +268,4 @@ def in_notebook_words(text: str) -> str:
 def complaint(error: Exception) -> str:
     """An error as HTML, to show where the user is looking."""
     cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    return f"<b style='color:{RED}'>{html.escape(in_notebook_words(cause))}</b>"
+    return f"<b style='color:{RED}'>{html.escape(cause)}</b>"

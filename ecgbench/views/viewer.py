@@ -191,11 +191,10 @@ class Viewer:
         if options != self.target.options:
             chosen, self.target.options = self.target.value, options
             self.target.value = chosen if chosen in options else _ANY
-        self.saved.value = (
-            f"<small>Edits are saved at once in {_code(self.review.files.folder)}, and marks in "
-            f"{_code(self.review.files.labels)}. These numbers again, in a terminal:<br>"
-            f"{_code(self.review.command())}</small>"
-        )
+        files = self.review.files
+        saved = f"Edits are saved at once in {_code(files.folder)}, and marks in {_code(files.labels)}."
+        replay = f" These numbers again, in a terminal:<br>{_code(self.review.command())}"
+        self.saved.value = f"<small>{saved}{replay if files.file.exists() else ''}</small>"
 
     def _guarded(self, action: Callable[[], str | None]) -> None:
         """Act, redraw what that changed, and say what came of it, since Jupyter would swallow an error."""

@@ -57,9 +57,7 @@ class Figures:
             fit(each, pairs, 0.05, 0.05)
         # One path of very short strokes with square ends is far quicker than an element a point.
         put(self._dots, (pairs[:, :1] + [0, 0.01, 0]).ravel(), (pairs[:, 1:] + [0, 0, np.nan]).ravel())
-        frequency_hz, density = np.empty((2, 0))
-        if "hf_ms2" not in analysis.hrv.reasons:
-            frequency_hz, density = rr_spectrum(intervals, **analysis.hrv_options)
+        frequency_hz, density = rr_spectrum(intervals, **analysis.hrv_options)
         fit(self._frequency, np.r_[0, 0.5, analysis.hrv.settings["hf_band_hz"]], 0, 0)
         fit(self._power, np.r_[0, density / 1e6], 0, 0.05)
         put(self._spectrum, frequency_hz, density / 1e6)

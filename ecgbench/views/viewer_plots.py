@@ -51,7 +51,7 @@ class Input(anywidget.AnyWidget):
     view = traitlets.List([0.0, 1.0]).tag(sync=True)
     limits = traitlets.List([0.0, 1.0]).tag(sync=True)
     held = traitlets.List([0.0, 0.0]).tag(sync=True)  # the stretch of which the browser has samples
-    tools = traitlets.List().tag(sync=True)
+    tools = traitlets.List(traitlets.Unicode()).tag(sync=True)
     tool = traitlets.Int().tag(sync=True)
     overview_notes = traitlets.Dict().tag(sync=True)
     stretch_notes = traitlets.Dict().tag(sync=True)
@@ -66,6 +66,7 @@ class Plots:
     def __init__(self) -> None:
         self.lead: int | None = None  # None follows the channel in use
         self._held_channel = 0
+        self._analysis: Analysis  # set by `draw`
         self._blocks: dict[int, Floats] = {}
         self._whole, self._time, self._height, self._bpm = (scale() for _ in range(4))
         self._rate = line(self._whole, self._bpm, [BLUE], stroke_width=1)
@@ -128,7 +129,10 @@ class Plots:
         fit(self._rate_axis, rate_bpm, 0.05, 0.05)
         put(self._rate, times_s, rate_bpm)
         pixel_s, phases_s = (last_s - first_s) / _COLUMNS, np.array([each[1:] for each in self._phases])
-        lanes = [(2, [[first_s, last_s]]), *((2, each) for each in self._kinds.values())]
+        lanes: list[tuple[int, Any]] = [
+            (2, [[first_s, last_s]]),
+            *((2, each) for each in self._kinds.values()),
+        ]
         lanes += [(1, spans_s(analysis.events)), (0, phases_s[::2]), (0, phases_s[1::2])]
         wide = np.array([-0.5, 0.5]) * pixel_s  # or a short span would not show
         put(self._lanes, *rows([_segments(merged(merged(spans) + wide), y) for y, spans in lanes]))
@@ -265,7 +269,7 @@ def fit(along: bqplot.Axis, values: Floats, below: float, above: float, spare_pc
     limits = low - below * size, high + above * size
     with along.scale.hold_sync():
         along.scale.min, along.scale.max = limits
-    ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(*limits)
+    ticks = np.array(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(*limits))
     along.tick_values = ticks[(ticks >= limits[0]) & (ticks <= limits[1])]
     return low
 
