@@ -12,9 +12,8 @@ _HUMAN_BPM = 24, 250  # of the median interval
 _FASTEST_SPIKES_BPM = 300  # the detector cannot follow beats from here on
 # Widths are those of `qrs_width_ms`, about 55 ms in an adult. A pacemaker's spike can be this narrow, and
 # bundle branch block this broad, but only a wrong sampling rate changes the heart rate to match.
-_NARROW_MS, _FAST_BPM = 24, 130
+_NARROW = ((0, 10), (130, 24), (190, 28))  # above each rate in bpm, the least width in ms
 _BROAD_MS, _SLOW_BPM = 95, 42
-_NARROWEST_MS = 10
 
 
 def doubts(source: Recording | RRList, beats: pd.DataFrame, rr_ms: Floats) -> list[str]:
@@ -27,14 +26,14 @@ def doubts(source: Recording | RRList, beats: pd.DataFrame, rr_ms: Floats) -> li
     signal = source.signals[channel]
     spikes_bpm = spike_rate_bpm(signal, source.fs)
     if spikes_bpm > (_FASTEST_SPIKES_BPM if len(rr_ms) else _HUMAN_BPM[1]):
-        return [_out_of_range(spikes_bpm, check) + "; an animal this fast cannot be analysed"]
+        return [_out_of_range(spikes_bpm, check) + ". If that is right, the beats are too fast to analyse"]
     if _beyond(rate_bpm, _HUMAN_BPM):
         return [_out_of_range(rate_bpm, check)]
     if not has_qrs(source, beats):
         return ["the beats are too blunt for an ECG: this may be a pulse wave, or the sampling rate too low"]
     marks = beats["sample"][beats["channel"] == channel].to_numpy()
     width_ms = qrs_width_ms(signal, source.fs, marks) if len(rr_ms) else np.nan
-    is_narrow = width_ms < (_NARROW_MS if rate_bpm > _FAST_BPM else _NARROWEST_MS)
+    is_narrow = any(rate_bpm > bpm and width_ms < least_ms for bpm, least_ms in _NARROW)
     if is_narrow or (width_ms > _BROAD_MS and rate_bpm < _SLOW_BPM):
         shape = "narrow" if is_narrow else "broad"
         return [f"the QRS is too {shape} for a person at {rate_bpm:.0f} bpm; check {check}"]

@@ -35,6 +35,8 @@ def find_events(
         limit_bpm,
         rateless_s=merged(analysis.no_rate_s, episodes_s),
     )
+    if episodes.empty and not len(analysis.fibrillation_s):
+        return by_beats
     in_fibrillation = covered_s(spans_s(by_beats), analysis.fibrillation_s) > 0
     by_beats = by_beats[~(in_fibrillation & by_beats["kind"].isin(_SINUS_KINDS))]
     is_slow = (episodes["kind"] == TACHYCARDIA) & (episodes["rate_bpm"] <= limits.vt_bpm)

@@ -15,8 +15,8 @@ from ecgbench.spans import covered_s, inside
 EVERYTHING, RATE_ONLY, VENTRICULAR, NOTHING = GRADES = ("everything", "heart rate", "ventricular", "nothing")
 PAUSE = "pause"
 TRUSTED = 0.8  # the least probability that a window's rate is right
-_SURE_QUALITY = 0.8  # under this, our own quality model is overruled if the rate is almost surely wrong
-_HOPELESS = 0.1
+_SURE_QUALITY = 0.7  # under this, our own quality model is overruled if the rate is probably wrong
+_DOUBTFUL = 0.5
 _EDGE_S = 1.5  # how far off the ends of an episode from the waveform may be
 _NEXT_BEAT_S = 5  # how far into a window with a rate the end of a silence is looked for
 
@@ -51,7 +51,7 @@ def grade_windows(
     trust = _trust(recording, samples, windows["channel"].to_numpy(), in_doubt, beats, model)
     is_ventricular = covered_s(spans_s(windows), spans_s(episodes)) >= lengths_s / 2
     grades = np.select(
-        [is_ventricular, usable & (trust > _HOPELESS), trust >= TRUSTED],
+        [is_ventricular, usable & (trust > _DOUBTFUL), trust >= TRUSTED],
         [VENTRICULAR, EVERYTHING, RATE_ONLY],
         NOTHING,
     )

@@ -37,6 +37,7 @@ _NO_WINDOWS = pd.DataFrame(
     [],
 )
 _NO_INTERVALS = Intervals(np.empty(0), np.empty(0))
+_SHOWN_S = 3
 _BEAT_S = 0.3  # the beats that bound a silence lie within this of its ends
 _POSSIBLE_MS = (150, 4000)  # in an RR list, anything else is a strap that lost contact
 
@@ -207,6 +208,8 @@ def _with_fibrillation(found: Analysis) -> Analysis:
     )
     waves = _atrial_waves(source, beats)[1:] if isinstance(source, Recording) and len(beats) else None
     episodes_s = fibrillation_s(conducted, waves, found.rhythm_model)
+    # Beats found in noise are uneven too, so an episode must show in some usable signal.
+    episodes_s = episodes_s[np.diff(episodes_s).ravel() - covered_s(episodes_s, found.unusable_s) >= _SHOWN_S]
     widened_s = episodes_s + np.array([-EDGE_S, EDGE_S])  # a few of its intervals would swamp the RMSSD
     premature = ["S", "Q"] if isinstance(source, RRList) and source.classes is None else ["S"]
     is_ordinary = beats["class"].isin(premature) & inside(beats["time_s"], episodes_s + np.array([0, 1e-6]))

@@ -11,8 +11,9 @@ from ecgbench.rhythm.model import ModelSource, log_odds, probabilities
 from ecgbench.rhythm.segments import batches
 
 FIBRILLATION = "atrial fibrillation"
-FEWEST, MOST, _STEP = 10, 40, 10  # intervals in a run that is judged, and from one run to the next
+FEWEST, MOST, _STEP = 10, 40, 20  # intervals in a run that is judged, and from one run to the next
 SHORTEST_S = 30  # of an episode, by the clinical convention, and of a break that ends one
+_WHOLE_LIST, _WHOLE_ECG = -1.0, -2.0  # the limit for a short stretch, which has one chance to be wrong
 EDGE_S = 15  # how far off an episode's ends may be
 _BESIDE_WAVES = ("usual", "step_0.75", "deviation_0.75", "value_lag_1")
 _HOLD, _START = 0.0, 2.0  # an episode lasts while the log odds are over the first, and must reach the second
@@ -36,10 +37,10 @@ def fibrillation_s(intervals: Intervals, waves: Floats | None = None, model: Mod
     borders = np.r_[0, np.flatnonzero(np.diff(ends_s) > SHORTEST_S) + 1, len(rr_s)]
     stretches = np.column_stack([borders[:-1], borders[1:]])[np.diff(borders) >= FEWEST]
     odds = _odds(rr_s, None if waves is None else waves[known], stretches, model)
-    found = [np.empty((0, 2))]
+    found, whole = [np.empty((0, 2))], _WHOLE_LIST if waves is None else _WHOLE_ECG
     for first, stop in stretches:
         edges_s = np.r_[ends_s[first] - rr_s[first], ends_s[first:stop]]
-        found.append(edges_s[runs(_in_episode(odds[first:stop], edges_s))])
+        found.append(edges_s[runs(_in_episode(odds[first:stop], edges_s, whole))])
     return np.concatenate(found)
 
 
@@ -69,15 +70,16 @@ def _odds(rr_s: Floats, waves: Floats | None, stretches: Ints, model: ModelSourc
         odds = features["verdict"]
         if waves is not None:
             features |= irregularity.describe_waves(waves[rows], rr_s[rows])
-            odds = log_odds(probabilities("atria", features, model)[:, 1])
+            # Alone, the second network takes frequent ectopy with faint P waves for fibrillation.
+            odds = (odds + log_odds(probabilities("atria", features, model)[:, 1])) / 2
         np.add.at(total, rows, np.broadcast_to(odds[:, None], rows.shape))
         np.add.at(count, rows, 1)
     return total / np.maximum(count, 1)
 
 
-def _in_episode(odds: Floats, edges_s: Floats) -> Bools:
+def _in_episode(odds: Floats, edges_s: Floats, whole: float) -> Bools:
     if edges_s[-1] - edges_s[0] < 2 * SHORTEST_S:
-        return np.full(len(odds), odds.mean() > _HOLD)
+        return np.full(len(odds), odds.mean() > whole)
     inside = np.zeros(len(odds), bool)
     for first, stop in runs(odds > _HOLD):
         inside[first:stop] = edges_s[stop] - edges_s[first] >= SHORTEST_S and odds[first:stop].max() > _START

@@ -17,14 +17,16 @@ class Segments:
     """Equally long pieces of one lead, at a common rate and free of their unit."""
 
     def __init__(self, signal: Floats, fs: float, starts: Ints, length: int, new_fs: float) -> None:
-        rows = sliding_window_view(signal, length)[starts].astype(float)
+        rows = sliding_window_view(signal, length)[starts]
+        rows = rows if rows.dtype == np.float32 else rows.astype(float)
         for k in np.flatnonzero(~np.isfinite(rows.sum(axis=1))):
             rows[k] = bridge_gaps(rows[k])
-        rows -= rows.mean(axis=1, keepdims=True)
-        rows /= np.maximum(np.ptp(rows, axis=1, keepdims=True), 1e-30)
+        low, high = rows.min(axis=1, keepdims=True), rows.max(axis=1, keepdims=True)
+        rows -= low
+        rows /= np.maximum(high - low, 1e-30)
         # Cutting or padding the cosine transform resamples, and it mirrors the ends for the filters.
         size = round(length / fs * new_fs)
-        spectrum = dct(rows.astype(np.float32), norm="ortho")[:, :size]
+        spectrum = dct(rows.astype(np.float32, copy=False), norm="ortho")[:, :size]
         self._spectrum = np.pad(spectrum, ((0, 0), (0, size - spectrum.shape[1])))
         self._hz = np.arange(size, dtype=np.float32) * np.float32(fs / (2 * length))
 

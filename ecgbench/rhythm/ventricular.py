@@ -6,19 +6,20 @@ import pandas as pd
 from ecgbench.arrays import Floats, Ints, runs
 from ecgbench.rhythm.model import ModelSource, log_odds, probabilities
 from ecgbench.rhythm.segments import batches
-from ecgbench.rhythm.waves import PIECE_S, describe
+from ecgbench.rhythm.waves import PIECE_S, describe, kurtosis
 
 TACHYCARDIA, FLUTTER = "ventricular tachycardia", "ventricular flutter or fibrillation"
 OTHER, NOISE, VENTRICULAR = range(3)  # the model's classes
 STEP_S = 2  # between pieces
 _SUSPECT = 0.02  # from this probability in the first lead, or if that is noise, other leads are asked too
+_SPIKY = 8  # a piece of this kurtosis is no ventricular rhythm
 _MOST_LEADS = 3
 _NOISE_WEIGHT = 0.15  # of a lead's vote that it is noise, beside a vote for a rhythm
 _HOLD = -1.5  # an episode lasts while the log odds stay over this,
 _EVIDENCE = 6  # and counts if its positive log odds add up to this
 _FLUTTER_BPM = 230
 _REGULAR = 0.65  # the autocorrelation at one cycle, from which the rhythm has a rate
-_KIND_PIECES = 5  # the kind is that of the most among this many pieces
+_KIND_PIECES = 9  # the kind is that of the most among this many pieces
 
 
 def ventricular_episodes(
@@ -49,7 +50,7 @@ def judge_pieces(
     leads = np.argsort(-np.bincount(channels, minlength=len(signals)), kind="stable")
     found = np.zeros((len(starts), 5))
     for lead in leads:
-        found[first == lead] = _judge(signals[lead], fs, starts[first == lead], model)
+        found[first == lead] = _judge_suspects(signals[lead], fs, starts[first == lead], model)
     votes = _weighted(found[:, :3])
     in_doubt = (found[:, VENTRICULAR] > _SUSPECT) | (found[:, NOISE] > 0.5)
     for lead in leads[:_MOST_LEADS]:
@@ -75,6 +76,8 @@ def episodes(pieces: pd.DataFrame) -> pd.DataFrame:
                 continue
             is_slow = pd.Series(regular[run] & (rate_bpm[run] < _FLUTTER_BPM))
             is_slow = is_slow.rolling(_KIND_PIECES, center=True, min_periods=1).mean().to_numpy() >= 0.5
+            for begin, end in runs(is_slow):  # a few regular seconds within fibrillation are part of it
+                is_slow[begin:end] = end - begin >= min(_KIND_PIECES, len(run))
             for kind, fits in ((TACHYCARDIA, is_slow), (FLUTTER, ~is_slow)):
                 for part in (run[begin:end] for begin, end in runs(fits)):
                     has_rate = regular[part].mean() >= 0.5
@@ -96,6 +99,19 @@ def _pieces(spans: Ints, fs: float) -> tuple[Ints, Floats]:
             starts.append(own)
             spans_s.append(np.column_stack([borders_s[:-1], borders_s[1:]]))
     return np.concatenate(starts), np.concatenate(spans_s)
+
+
+def _judge_suspects(signal: Floats, fs: float, starts: Ints, model: ModelSource) -> Floats:
+    """As `_judge`, but quicker: most of a day is plain beats, which a glance at every other piece shows."""
+    found, is_blunt = np.zeros((len(starts), 5)), np.zeros(len(starts), bool)
+    found[:, OTHER] = 1
+    for batch in batches(np.arange(0, len(starts), 2), round(PIECE_S * fs)):
+        is_blunt[batch] = kurtosis(signal, fs, starts[batch]) < _SPIKY
+    found[is_blunt] = _judge(signal, fs, starts[is_blunt], model)
+    is_suspect = found[:, OTHER] < 1 - _SUSPECT
+    beside = (np.roll(is_suspect, 1) | np.roll(is_suspect, -1)) & ~is_blunt
+    found[beside] = _judge(signal, fs, starts[beside], model)
+    return found
 
 
 def _judge(signal: Floats, fs: float, starts: Ints, model: ModelSource) -> Floats:

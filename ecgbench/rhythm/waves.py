@@ -42,6 +42,12 @@ def describe(signal: Floats, fs: float, starts: Ints) -> dict[str, Floats]:
     }
 
 
+def kurtosis(signal: Floats, fs: float, starts: Ints) -> Floats:
+    """Of the same pieces, for a tenth of the work: 1.5 for a sine wave, and far more for narrow beats."""
+    squares = Segments(signal, fs, starts, round(PIECE_S * fs), FS).band(1, 32) ** 2
+    return (squares * squares).mean(axis=1)
+
+
 def _power(rows: Floats) -> Floats:
     """The power spectrum, padded to twice the length so that it also gives the autocorrelation."""
     spectrum = rfft(rows - rows.mean(axis=1, keepdims=True), 2 * rows.shape[1])

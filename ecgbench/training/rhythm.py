@@ -22,7 +22,7 @@ FOLDS = 5
 _ABOUT = ["label", "person", "source"]  # the columns that are not features
 _TRAINED_ON = (
     "vfdb, afdb, ludb, wrist, mitdb's DS1 and paced records, half of svdb, ctu and cinc2017, "
-    "the second channel of nstdb's noise, and the simulator"
+    "nstdb's noise but for the last half of its first channel, and the simulator"
 )
 
 Arrays = dict[str, NDArray[Any]]

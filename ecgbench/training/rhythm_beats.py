@@ -57,6 +57,18 @@ def rated_made(clips: int, rng: Generator) -> pd.DataFrame:
     return pd.concat([rated_in_noise(person, clips, rng), *alone])
 
 
+def rated_without_ecg(noises: Floats, clips: int, rng: Generator) -> pd.DataFrame:
+    """Windows of recorded noise at `FS`, a row a channel. Steps give it a rhythm, and so a false rate."""
+    tables = []
+    for _ in range(clips):
+        speed, lead = log_uniform(rng, 0.7, 1.6), noises[rng.integers(len(noises))]
+        places = rng.uniform(0, len(lead) - speed * len(_T)) + speed * np.arange(len(_T))
+        tables.append(
+            rated(recorder(np.interp(places, np.arange(len(lead)), lead), _T, rng), FS, np.empty(0))
+        )
+    return pd.concat(tables)
+
+
 def _noise(rng: Generator) -> Floats:
     return noise(_T, recorded_noise(), rng) + (rng.random() < 0.4) * noise(_T, recorded_noise(), rng)
 

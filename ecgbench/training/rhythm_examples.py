@@ -10,15 +10,27 @@ from numpy.random import Generator
 from ecgbench.beats.classifier import classify_beats
 from ecgbench.data.catalogue import cinc2017_labels, set_folder
 from ecgbench.data.recording import Annotations, Recording
-from ecgbench.data.sets import DS1, PACED, load_afdb, load_ctu_grades, load_record, record_ids, set_of
+from ecgbench.data.sets import (
+    DS1,
+    PACED,
+    load_afdb,
+    load_ctu_grades,
+    load_noise,
+    load_record,
+    record_ids,
+    set_of,
+)
 from ecgbench.qrs.table import detect_beats
 from ecgbench.rhythm.model import person_of
 from ecgbench.rhythm.ventricular import NOISE, OTHER
 from ecgbench.training import rhythm_beats as beats
 from ecgbench.training import rhythm_waves as waves
+from ecgbench.training.augmentation.disturbances import FS
 
 SETS = ("mitdb", "svdb", "nstdb", "vfdb", "afdb", "ludb", "wrist", "ctu", "cinc2017")
 _MADE = 24  # batches of simulated examples
+_NOISES = 5  # batches of recorded noise alone
+NOISE_TRAINING_S = 900  # of nstdb's first channel, only this much is learnt from
 _UNNOTED = "svdb/804"  # it looks like fibrillation throughout, and svdb has no rhythm notes to say so
 _UNREADABLE = 3.5  # a ctu record whose mean grade is over this counts as noise
 
@@ -40,7 +52,7 @@ def sources() -> list[str]:
     whole = [record for name in ("vfdb", "afdb", "ludb", "wrist") for record in record_ids(name)]
     made = [f"made/{k}" for k in range(_MADE)]
     some = [*DS1, *PACED, *record_ids("svdb")[::2], *record_ids("ctu")[::2], *cinc2017_half(training=True)]
-    return [*whole, *some, *made]
+    return [*whole, *some, *made, *(f"noise/{k}" for k in range(_NOISES))]
 
 
 def examples(source: str, seed: int) -> Examples:
@@ -127,6 +139,15 @@ def _cinc2017_labels() -> dict[str, str]:
     return cinc2017_half(training=True)
 
 
+def _noise(_: str, rng: Generator) -> Examples:
+    motion, muscle = (load_noise(kind, FS)[:, : round(NOISE_TRAINING_S * FS)] for kind in ("em", "ma"))
+    return {
+        "rate": pd.concat(
+            [beats.rated_without_ecg(motion, 70, rng), beats.rated_without_ecg(muscle, 20, rng)]
+        )
+    }
+
+
 def _made(_: str, rng: Generator) -> Examples:
     return {
         "waves": waves.made(80, rng),
@@ -138,5 +159,5 @@ def _made(_: str, rng: Generator) -> Examples:
 
 _MAKERS = {
     "mitdb": _annotated, "svdb": _annotated, "afdb": _afdb, "vfdb": _vfdb, "ludb": _ludb, "wrist": _wrist,
-    "ctu": _ctu, "cinc2017": _cinc2017, "made": _made,
+    "ctu": _ctu, "cinc2017": _cinc2017, "made": _made, "noise": _noise,
 }  # fmt: skip

@@ -36,7 +36,7 @@ def rhythm_at(notes: Annotations, times_s: Floats) -> np.ndarray:
 
 @cache
 def recorded_noise() -> list[Floats]:
-    """The second channel of nstdb's electrode motion, muscle noise and wander. The first is for tests."""
+    """The second channel of nstdb's electrode motion, muscle noise and wander."""
     leads = (load_noise(kind, FS)[1] for kind in ("em", "ma", "bw"))
     return [(lead - lead.mean()) / lead.std() for lead in leads]
 

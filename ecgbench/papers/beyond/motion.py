@@ -22,7 +22,7 @@ from ecgbench.rhythm.rate import TOLERANCE, window_rates
 from ecgbench.rhythm.ventricular import FLUTTER, TACHYCARDIA
 from ecgbench.scoring.rates import gross_percent
 from ecgbench.spans import inside
-from ecgbench.training.rhythm_examples import cinc2017_half
+from ecgbench.training.rhythm_examples import NOISE_TRAINING_S, cinc2017_half
 from ecgbench.training.rhythm_waves import VENTRICULAR_NOTES, rhythm_at
 
 __all__ = ["fibrillation_found", "rates_in_motion", "ventricular_found"]
@@ -50,7 +50,7 @@ def rates_in_motion(*, simulated: bool = False) -> pd.DataFrame:
     return _table([*counts, *parallel_map(partial(_in_noise, simulated), ["em", "ma"])])
 
 
-def fibrillation_found(*, simulated: bool = False, most: int | None = 60) -> pd.DataFrame:
+def fibrillation_found(*, simulated: bool = False, most: int | None = 50) -> pd.DataFrame:
     """Atrial fibrillation in the held-out half of cinc2017, and in the first three hours of afdb's RR lists.
 
     Parameters
@@ -102,9 +102,10 @@ def _in_motion(record_id: str) -> list[_Count]:
 
 
 def _in_noise(simulated: bool, kind: str) -> list[_Count]:
-    """The first channel, which nothing was trained on. Its parts of five minutes stand for records."""
-    windows = analyze(Recording(load_noise(kind, _NOISE_FS, simulated=simulated)[0], _NOISE_FS)).windows
-    parts = windows["hr_bpm"].groupby(np.minimum(windows["start_s"] // _NOISE_PART_S, 5))
+    """The part that nothing was trained on. Its pieces of five minutes stand for records."""
+    noise = load_noise(kind, _NOISE_FS, simulated=simulated)[0]
+    windows = analyze(Recording(noise, _NOISE_FS).crop(NOISE_TRAINING_S, 2 * NOISE_TRAINING_S)).windows
+    parts = windows["hr_bpm"].groupby(windows["start_s"] // _NOISE_PART_S)
     return [("noise alone", "windows with a heart rate", part.count(), len(part)) for _, part in parts]
 
 
