@@ -11,7 +11,8 @@ from ecgbench.data.wfdb_files import import_wfdb
 from ecgbench.models import load_model
 from ecgbench.papers.beyond import leaderboard
 from ecgbench.scoring.ec57 import match_beats
-from ecgbench.training.detector import TRAINING_RECORDS
+from ecgbench.training.augmentation.clips import looped_source
+from ecgbench.training.detector import LUDB_TRAINING, TRAINING_RECORDS
 
 CHANGES = {
     "inverted counts": lambda x, fs: (np.rint(2048 - 200 * x).astype(np.int16), fs),
@@ -41,6 +42,15 @@ def test_the_floors_on_accuracy_and_timing():
     assert (table.loc[["mitdb whole", "mitdb DS2", "svdb odd"], "f1_pct"] >= 99.88).all()
     assert table.loc["nstdb", "f1_pct"] >= 95
     assert table.loc["mitdb whole", "timing_ms"] < 4
+
+
+@pytest.mark.needs("ludb")
+def test_a_looped_strip_has_its_own_beats_at_its_marks():
+    strip = load_record(LUDB_TRAINING[0])
+    looped = looped_source(strip)
+    found_s = detect_beats(looped.signals[1], looped.fs) / looped.fs
+    assert len(looped.signals) == 12 and len(looped.beats_s) >= 70
+    np.testing.assert_allclose(found_s[found_s > 0.3], looped.beats_s[1:], atol=0.05)
 
 
 def test_no_test_record_is_trained_on():

@@ -19,7 +19,7 @@ def train_detector(
     clips: Annotated[int, typer.Option(min=100, help="How many training clips to make.")] = 60_000,
     seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seeds the training.")] = 0,
 ) -> None:
-    """Train a model for detect_beats. It takes about three minutes."""
+    """Train a model for detect_beats. It takes about seven minutes."""
     from ecgbench.models import check_destination, load_model
     from ecgbench.readers import read_ecg
     from ecgbench.training.detector import rebuild, train_on

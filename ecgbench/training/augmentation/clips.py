@@ -5,6 +5,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.random import Generator
+from scipy.ndimage import gaussian_filter1d
 
 from ecgbench.arrays import Floats, band_pass, bridge_gaps, resample
 from ecgbench.data.noise import log_uniform
@@ -73,22 +74,24 @@ def make_clip(
     `strips` come from `looped_source`. They hold many shapes but little time, so they get a fixed share.
     """
     duration_s, kind = _LONGEST_S if rng.random() < 0.6 else log_uniform(rng, 2, 30), rng.random()
-    if kind < 0.07:
+    if kind < 0.09:
         return _no_heart(duration_s / 2 + 1, noises, rng)
-    if kind < 0.26:
+    if kind < 0.27:
         clip = _simulated(duration_s / 2 + 1, rng)
-    elif kind < 0.4 and strips:
-        clip = _real(strips, duration_s / 2 + 1, rng)
+    elif kind < 0.42 and strips:
+        clip = _real(strips, duration_s / 2 + 1, rng, narrow_chance=0.4)
+        clip = _with_small_qrs(clip, rng) if rng.random() < 0.35 else clip
     else:
         clip = _real(sources, duration_s, rng)
     layers = rng.choice(4, p=[0.34, 0.4, 0.2, 0.06])
     signal, beats_s = _varied(clip, sources, 0.12 if layers else 0.45, rng)
     t = np.arange(len(signal)) / FS
     if rng.random() < (0.02 if layers else 0.25):  # the heart stops or the lead comes off, but noise goes on
+        atrial_s = beats_s
         signal, beats_s = _with_pause(Clip(signal, beats_s), rng)
         signal += log_uniform(rng, 0.01, 0.3) * disturbances.noise(t, noises, rng)
-        if len(beats_s) > 2 and rng.random() < 0.4:  # the atria may go on too
-            signal += _slow_waves(t, beats_s, rng)
+        if len(beats_s) > 2 and rng.random() < 0.5:  # the atria may go on too
+            signal += _slow_waves(t, atrial_s, rng, chances=(0, 0.6, 0.3, 0.1))
     if layers:
         signal += disturbances.bursts(t, rng) * sum(disturbances.noise(t, noises, rng) for _ in range(layers))
     signal = disturbances.recorder(signal, t, rng)
@@ -99,13 +102,13 @@ def make_clip(
 
 def _no_heart(duration_s: float, noises: Sequence[Floats], rng: Generator) -> Clip:
     t, kind = np.arange(round(duration_s * FS)) / FS, rng.random()
-    signal = rng.normal(0, 1 if kind < 0.3 else log_uniform(rng, 1e-7, 0.1), len(t))
-    if kind >= 0.3:
-        signal += disturbances.hum(t, rng) if kind < 0.55 else disturbances.noise(t, noises, rng)
+    signal = rng.normal(0, 1 if kind < 0.18 else log_uniform(rng, 1e-7, 0.1), len(t))
+    if kind >= 0.18:
+        signal += disturbances.hum(t, rng) if kind < 0.33 else disturbances.noise(t, noises, rng)
     return Clip(disturbances.recorder(signal, t, rng), np.empty(0))
 
 
-def _real(sources: Sequence[Source], duration_s: float, rng: Generator) -> Clip:
+def _real(sources: Sequence[Source], duration_s: float, rng: Generator, narrow_chance: float = 0.1) -> Clip:
     """A stretch of a record, from one lead or a mix of two."""
     source = _any(sources, rng)
     if len(source.signals) > 2:
@@ -113,7 +116,7 @@ def _real(sources: Sequence[Source], duration_s: float, rng: Generator) -> Clip:
     centre_s = rng.choice(source.odd_s if len(source.odd_s) > 5 and rng.random() < 0.5 else source.beats_s)
     first = int(np.searchsorted(source.beats_s, centre_s - duration_s / 2))
     beats_s = source.beats_s[min(first, len(source.beats_s) - _FEWEST_BEATS) :][:250]
-    old_s, new_s = _warp(beats_s, rng)
+    old_s, new_s = _warp(beats_s, narrow_chance, rng)
     t = np.arange(0, min(duration_s, new_s[-1] - 1), 1 / FS) + rng.random()
     places_s = np.interp(t, new_s, old_s)
     if ((source.unlabelled_s > places_s[0] - 1) & (source.unlabelled_s < places_s[-1] + 1)).any():
@@ -130,7 +133,7 @@ def _lead(source: Source, angle: float, times_s: Floats) -> Floats:
     return np.interp(places - first, np.arange(len(lead)), lead - lead.mean())
 
 
-def _warp(beats_s: Floats, rng: Generator) -> tuple[Floats, Floats]:
+def _warp(beats_s: Floats, narrow_chance: float, rng: Generator) -> tuple[Floats, Floats]:
     """Matching times before and after a change of QRS width and, apart from it, of heart rate."""
     old_s = np.maximum.accumulate((beats_s[:, None] + [-0.07, 0.09]).ravel())
     steps_s, usual_s = np.diff(old_s), float(np.median(np.diff(beats_s)))
@@ -138,8 +141,8 @@ def _warp(beats_s: Floats, rng: Generator) -> tuple[Floats, Floats]:
         rr_s = log_uniform(rng, 0.28, 0.6) if rng.random() < 0.75 else log_uniform(rng, 0.8, 2)
         steps_s[1::2] = np.maximum(steps_s[1::2] * (rr_s - 0.16) / max(usual_s - 0.16, 0.1), 0.09)
     stretch = np.exp(rng.normal(0, 0.12))
-    if rng.random() < 0.12 and np.median(steps_s[1::2]) > 0.3:  # as narrow and quick as a child's
-        stretch = rng.uniform(0.6, 0.8)
+    if rng.random() < narrow_chance and np.median(steps_s[1::2]) > 0.3:  # as narrow and quick as a child's
+        stretch = rng.uniform(0.55, 0.8)
     return old_s, np.r_[0, np.cumsum(steps_s)] * stretch
 
 
@@ -167,6 +170,15 @@ def _simulated(duration_s: float, rng: Generator) -> Clip:
     return Clip(signal, beats_s)
 
 
+def _with_small_qrs(clip: Clip, rng: Generator) -> Clip:
+    """As a lead across the heart's axis sees it: little of the QRS is left but its notches."""
+    is_qrs = np.convolve(_impulses(clip.beats_s, len(clip.signal)), np.ones(round(0.13 * FS) | 1), "same") > 0
+    rest = bridge_gaps(np.where(is_qrs, np.nan, clip.signal))
+    qrs = clip.signal - rest
+    qrs -= rng.uniform(0.3, 1) * gaussian_filter1d(qrs, rng.uniform(0.008, 0.02) * FS)
+    return Clip(rest + rng.uniform(0.5, 1) * qrs, clip.beats_s)
+
+
 def _varied(clip: Clip, sources: Sequence[Source], ectopic_chance: float, rng: Generator) -> Clip:
     """At a QRS height of 1, and perhaps with more waves, more ectopic beats, or a wandering gain."""
     t, beats_s = np.arange(len(clip.signal)) / FS, clip.beats_s
@@ -185,8 +197,10 @@ def _varied(clip: Clip, sources: Sequence[Source], ectopic_chance: float, rng: G
     return Clip(signal, beats_s)
 
 
-def _slow_waves(t: Floats, beats_s: Floats, rng: Generator) -> Floats:
-    """Waves that are no beats."""
+def _slow_waves(
+    t: Floats, beats_s: Floats, rng: Generator, chances: Sequence[float] = (0.4, 0.3, 0.2, 0.1)
+) -> Floats:
+    """Waves that are no beats, of one of four kinds with these chances."""
     uniform, pace = rng.uniform, min(float(np.median(np.diff(beats_s))), 1.3) ** 0.5
     kinds = [  # times, width in s and height: of peaked T, tall P, P that is not conducted, and flutter
         (beats_s + uniform(0.2, 0.38) * pace, uniform(0.025, 0.055), uniform(0.2, 1.5)),
@@ -194,7 +208,7 @@ def _slow_waves(t: Floats, beats_s: Floats, rng: Generator) -> Floats:
         (np.arange(uniform(), t[-1], uniform(0.5, 1.1)), uniform(0.016, 0.035), uniform(0.06, 0.3)),
         (np.arange(uniform(), t[-1], uniform(0.18, 0.3)), uniform(0.016, 0.035), uniform(0.06, 0.3)),
     ]
-    kind = rng.choice(4, p=[0.4, 0.3, 0.2, 0.1])
+    kind = rng.choice(4, p=chances)
     (times_s, width_s, height), biphasic = kinds[kind], 0.4 if kind else 0
     z = np.arange(-0.2, 0.2, 1 / FS) / width_s
     wave = np.exp(-0.5 * np.abs(z * (1 + uniform(0, 0.4) * np.sign(z))) ** uniform(1.5, 2))

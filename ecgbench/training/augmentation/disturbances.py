@@ -35,7 +35,7 @@ def noise(t: Floats, recorded: Sequence[Floats], rng: Generator) -> Floats:
 
 
 def movement(rng: Generator) -> Floats:
-    """One movement, 1 high: an electrode's pop, a jolt or some rubbing, and often a restless baseline around it."""
+    """One movement, 1 high, often on a restless baseline: an electrode's pop, a jolt or some rubbing."""
     t = np.arange(round(4 * FS)) / FS
     lags_s, kind = t - t.mean(), rng.random()
     if kind < 0.25:

@@ -15,16 +15,24 @@ def draw_ecg(t: Floats, beats_s: Floats, wide: Bools, rr_s: float, rng: Generato
     """A lead at the times `t`, with a QRS about 1 high. The `wide` beats have a shape of their own."""
     signal = rng.normal(0, log_uniform(rng, 3e-4, 0.03), len(t))
     gains = rng.normal(1, log_uniform(rng, 0.01, 0.1), len(beats_s))
-    for which, width_s in ((~wide, log_uniform(rng, 0.05, 0.14)), (wide, rng.uniform(0.11, 0.18))):
+    for which, width_s in ((~wide, log_uniform(rng, 0.04, 0.14)), (wide, rng.uniform(0.11, 0.18))):
         places = np.searchsorted(t, beats_s[which, None] + _LAGS_S[[0, -1]])
         shape = _beat(width_s, rr_s, rng)
         for (first, stop), beat_s, gain in zip(places, beats_s[which], gains[which], strict=True):
             signal[first:stop] += gain * np.interp(t[first:stop] - beat_s, _LAGS_S, shape)
+        if rng.random() < 0.15:
+            _add_pacing(signal, t, beats_s[which] - width_s / 2 - rng.uniform(0, 0.02), rng)
     return signal
 
 
+def _add_pacing(signal: Floats, t: Floats, spikes_s: Floats, rng: Generator) -> None:
+    """A spike is shorter than a sample, so a recorder may catch more or less of each."""
+    places = np.searchsorted(t, spikes_s[(spikes_s > 0) & (spikes_s < t[-1])])
+    signal[places] += rng.normal(0, 2) * (1 - rng.random() * rng.random(len(places)))
+
+
 def _beat(width_s: float, rr_s: float, rng: Generator) -> Floats:
-    """A QRS at `_LAGS_S`, and perhaps a shifted ST segment, T and P waves, and a pacemaker's spike."""
+    """A QRS at `_LAGS_S`, and perhaps a shifted ST segment, a T wave and a P wave."""
     uniform, pace = rng.uniform, min(rr_s, 1.3) ** 0.5
     beat = _qrs(width_s, rng)
     if rng.random() < 0.35:  # a shoulder, a J wave or a shifted ST segment, which fades
@@ -35,8 +43,6 @@ def _beat(width_s: float, rr_s: float, rng: Generator) -> Floats:
         beat += rng.normal(0, 0.35) * _bump(uniform(0.22, 0.34) * pace, uniform(0.035, 0.065) * pace)
     if rng.random() < 0.5:
         beat += rng.normal(0, 0.12) * _bump(-width_s / 2 - uniform(0.07, 0.17) * pace, uniform(0.015, 0.028))
-    if rng.random() < 0.12:
-        beat += rng.normal(0, 1.5) * _bump(-width_s / 2 - uniform(0, 0.02), 0.003)
     return beat
 
 
