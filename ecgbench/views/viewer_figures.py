@@ -71,6 +71,8 @@ def _table(analysis: Analysis) -> str:
         f"<th>{words}</th>" for words in ("", "from", "to", *(name for name, _ in _FIGURES.values()))
     )
     remarks = [html.escape(edits_text(whole))] if whole["edited_beats"] else []
+    if reason := analysis.hrv.reasons.get("hf_ms2"):
+        remarks.append(f"no spectrum: {html.escape(reason)}")
     if (unshown := len(analysis.phase_spans) - _MOST_PHASES) > 0:
         remarks.append(f"{unshown} more rows are in <code>viewer.analysis.phases</code>")
     warnings = [f"{row['name']}: {each}" for row in rows[1:] for each in row["warnings"]]
