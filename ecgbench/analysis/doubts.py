@@ -18,7 +18,7 @@ _BROAD_MS, _SLOW_BPM = 95, 42
 
 def doubts(source: Recording | RRList, beats: pd.DataFrame, rr_ms: Floats) -> list[str]:
     """What is not human about the beats, whose trusted intervals are `rr_ms`."""
-    rate_bpm = 60_000 / np.median(rr_ms) if len(rr_ms) else np.nan
+    rate_bpm = 60_000 / float(np.median(rr_ms)) if len(rr_ms) else np.nan
     if isinstance(source, RRList):
         return [_out_of_range(rate_bpm, "the unit of the intervals")] if _beyond(rate_bpm, _HUMAN_BPM) else []
     check = f"the sampling rate ({source.fs:g} Hz)"
