@@ -64,7 +64,9 @@ def shipped(workbench):
         ([METHOD, "factor = 3", EXPERIMENT], ["factor"]),
         ([METHOD, "values.append(3)", EXPERIMENT], ["values"]),
         ([METHOD, EXPERIMENT.replace("(double,", "(abs,")], ["doubled"]),
-        (["from operator import neg as double", EXPERIMENT], ["the method's cell"]),
+        ([METHOD, "from operator import neg as double", EXPERIMENT], ["double"]),
+        ([METHOD, "from ecgbench.workbench import Panel, parallel_map", EXPERIMENT], []),
+        ([EXPERIMENT], ["the method's cell"]),
     ],
 )
 def test_what_counts_as_an_edit(cells, edited, shipped):

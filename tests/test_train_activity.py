@@ -178,3 +178,10 @@ def test_a_layout_names_the_columns(tmp_path):
     )
     (motion,) = load_motion(tmp_path / "a.csv", layout="time=4; acc=3,2,1; label=5")
     assert motion.label == "stroll" and np.allclose(motion.sensors["acc"], MOTION[1].sensors["acc"])
+
+
+@pytest.mark.parametrize("notebook", ["05", "13"])
+def test_a_notebook_never_saves_its_model_over_another_file(notebook, run_notebook, tmp_path):
+    (tmp_path / "recording.csv").write_text("time,acc_x", encoding="utf-8")
+    with pytest.raises(InputError, match="not a model"):
+        run_notebook(notebook, model_file="recording.csv")

@@ -78,8 +78,17 @@ def _statements(cells: Iterable[str]) -> list[ast.stmt]:
     statements = []
     for cell in cells:
         with suppress(SyntaxError):  # such a cell did nothing
-            statements += ast.parse(cell).body
+            statements += [part for each in ast.parse(cell).body for part in _apart(each)]
     return statements
+
+
+def _apart(statement: ast.stmt) -> list[ast.stmt]:
+    """An import of several names as one for each, so that their order and company do not count."""
+    if isinstance(statement, ast.Import):
+        return [ast.Import([alias]) for alias in statement.names]
+    if isinstance(statement, ast.ImportFrom):
+        return [ast.ImportFrom(statement.module, [alias], statement.level) for alias in statement.names]
+    return [statement]
 
 
 def _read_by(statement: ast.AST) -> set[str]:
@@ -98,6 +107,8 @@ def _changed_by(statement: ast.AST) -> set[str]:
         target: Any = None
         if isinstance(node, ast.FunctionDef | ast.ClassDef):
             names.add(node.name)
+        elif isinstance(node, ast.alias):
+            names.add(node.asname or node.name)
         elif isinstance(getattr(node, "ctx", None), ast.Store | ast.Del):
             target = node
         elif isinstance(node, ast.Call) and getattr(node.func, "attr", "") in _MUTATORS:
