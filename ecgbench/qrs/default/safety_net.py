@@ -25,38 +25,52 @@ _BEATS_AROUND, _REACH = 3, 6000  # beats on each side, within a minute, that say
 def with_plain_beats(found: Candidates, beats: Ints) -> Ints:
     """These candidates, and the refused ones that are plainly beats too."""
     row, refused = _with_suspects(found, beats)
-    if len(row) == len(beats):
-        return beats
     return np.delete(row, _not_in_a_row(found, row, refused))
 
 
-@kernel
 def _with_suspects(found: Candidates, beats: Ints) -> tuple[Ints, Ints]:
-    """The beats and the suspects in one list, and the places of the suspects in it.
+    """The beats and the suspects in one list, and the places of the suspects in it."""
+    suspects = _sharp_summits(found, _as_large_as_beats(found.peaks, found.levels, beats))
+    places = np.searchsorted(beats, suspects)
+    return np.insert(beats, places, suspects), places + np.arange(len(places))
 
-    A suspect is about as large as the beats around, so the P waves in a ventricular standstill are none.
+
+@kernel
+def _as_large_as_beats(peaks: Ints, levels: Floats, beats: Ints) -> Ints:
+    """The refused candidates that are clear of the beats around, and about as large.
+
+    So the P waves in a ventricular standstill are not among them.
     """
-    row, refused = np.empty(len(found.peaks), np.int64), np.empty(len(found.peaks), np.int64)
-    count = suspects = 0
+    large, count = np.empty(len(peaks), np.int64), 0
     for after in range(len(beats) + 1):
         first = beats[after - 1] + 1 if after else 0
-        stop = beats[after] if after < len(beats) else len(found.peaks)
-        earliest = found.peaks[first - 1] + _SHORTEST if after else 0
-        latest = found.peaks[stop] - _SHORTEST if after < len(beats) else len(found.slope)
+        stop = beats[after] if after < len(beats) else len(peaks)
         for k in range(first, stop):
-            if (
-                earliest <= found.peaks[k] <= latest
-                and found.levels[k] > _summit_level(found.span_levels, found.peaks[k]) - _SAME_SIZE
-                and found.levels[k] > _beat_level(found.peaks, found.levels, beats, after, k) - _SAME_SIZE
-                and found.audible[k]
-                and _is_sharp_summit(found.peaks, found.levels, found.slope, k)
+            if (after and peaks[k] - peaks[first - 1] < _SHORTEST) or (
+                after < len(beats) and peaks[stop] - peaks[k] < _SHORTEST
             ):
-                row[count], refused[suspects] = k, count
-                count, suspects = count + 1, suspects + 1
-        if after < len(beats):
-            row[count] = stop
-            count += 1
-    return row[:count], refused[:suspects]
+                continue
+            excess = f32(0)
+            for near in range(max(after - _BEATS_AROUND, 0), min(after + _BEATS_AROUND, len(beats))):
+                if abs(peaks[beats[near]] - peaks[k]) < _REACH:
+                    excess += levels[beats[near]] - levels[k] - f32(_SAME_SIZE)
+            if excess <= 0:
+                large[count] = k
+                count += 1
+    return large[:count]
+
+
+@kernel
+def _sharp_summits(found: Candidates, which: Ints) -> Ints:
+    """Those of these candidates that are sharp, and about as high as anything in the seconds around."""
+    kept = np.zeros(len(which), np.bool_)
+    for place, k in enumerate(which):
+        if (
+            found.audible[k]
+            and found.levels[k] > _summit_level(found.span_levels, found.peaks[k]) - _SAME_SIZE
+        ):
+            kept[place] = _is_sharp_summit(found.peaks, found.levels, found.slope, k)
+    return which[kept]
 
 
 @kernel
@@ -67,16 +81,6 @@ def _summit_level(span_levels: Floats, peak: int) -> f32:
         before = max(before, span_levels[2 * (span - step)])
         after = max(after, span_levels[2 * (span + step)])
     return min(before, after)
-
-
-@kernel
-def _beat_level(peaks: Ints, levels: Floats, beats: Ints, after: int, k: int) -> f32:
-    """The mean level of the beats around candidate `k`, and far below any if there is none."""
-    total, count = f32(0), 0
-    for near in range(max(after - _BEATS_AROUND, 0), min(after + _BEATS_AROUND, len(beats))):
-        if abs(peaks[beats[near]] - peaks[k]) < _REACH:
-            total, count = total + levels[beats[near]], count + 1
-    return total / f32(count) if count else f32(-1e9)
 
 
 @kernel
