@@ -28,7 +28,9 @@ def apply_rules(calls: Strings, stretch: Stretch, columns: Columns) -> Strings:
     is_v = np.pad(calls == "V", 1)
     is_lone_v = is_v[1:-1] & ~is_v[:-2] & ~is_v[2:]
     is_between = _is_near(columns["span_to_median"], _ONE_INTERVAL)
-    is_stray = is_between & (calls != "V") & _is_odd_in_steady_rhythm(stretch.rr_s, columns)
+    # A true S beat resets the sinus node, so the beat after it would not be on time.
+    is_odd = (calls == "S") | (correlation(columns["qrs_match"]) < _UNLIKE)
+    is_stray = is_between & (calls != "V") & is_odd & _breaks_steady_rhythm(stretch.rr_s)
     for beat in np.flatnonzero(is_between & is_lone_v).tolist():
         is_stray[beat] = not _is_interpolated(stretch, columns, beat)
     calls[1:][is_stray[:-1] & (calls[1:] == "S")] = "N"  # only the stray mark made it early
@@ -54,12 +56,11 @@ def _is_gradual(is_odd: Bools, rr_s: Floats) -> Bools:
     return is_gradual
 
 
-def _is_odd_in_steady_rhythm(rr_s: Floats, columns: Columns) -> Bools:
-    """The marks of an unusual shape without which three intervals in a row would be even."""
+def _breaks_steady_rhythm(rr_s: Floats) -> Bools:
+    """The marks without which three intervals in a row would be even."""
     padded_s = np.pad(rr_s, 1, "edge")
     ratios = np.array([padded_s[:-3], padded_s[3:]]) / (rr_s[:-1] + rr_s[1:])
-    is_steady = (np.abs(np.log(ratios)) < np.log(_ONE_INTERVAL)).all(axis=0)
-    return is_steady & (correlation(columns["qrs_match"]) < _UNLIKE)
+    return (np.abs(np.log(ratios)) < np.log(_ONE_INTERVAL)).all(axis=0)
 
 
 def _is_interpolated(stretch: Stretch, columns: Columns, beat: int) -> bool:

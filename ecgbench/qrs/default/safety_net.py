@@ -84,7 +84,7 @@ def _summit_level(span_levels: Floats, peak: int) -> f32:
 
 
 @kernel
-def _is_sharp_summit(peaks: Ints, levels: Floats, slope: Floats, k: int) -> bool:
+def _is_sharp_summit(peaks: Ints, levels: Floats, slope: Floats, k: int) -> bool | np.bool_:
     """Whether a candidate is the highest within the shortest interval, and as sharp as a QRS."""
     for step in (-1, 1):
         other = k + step
