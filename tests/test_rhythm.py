@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ecgbench import Recording, analyze
+from ecgbench.analysis.beats import without_movements
 from ecgbench.analysis.route import reassess
 from ecgbench.beats.events import Thresholds
 from ecgbench.data.noise import simulate_noise
@@ -85,6 +86,12 @@ def test_a_missed_and_a_false_beat_are_left_out_of_the_rate_but_bigeminy_is_not(
     times_s = np.sort(np.r_[np.delete(np.arange(30.0), 8), 20.4])
     assert np.diff(times_s)[sound_intervals(times_s)].tolist() == [1] * 26
     assert sound_intervals(np.cumsum([0.55, 1.45] * 15)).all()
+
+
+def test_a_mark_of_no_class_between_two_beats_on_time_is_dropped_and_one_in_rhythm_is_kept():
+    times_s = [0, 1, 2, 2.4, 3, 4, 5, 6, 7]
+    beats = pd.DataFrame({"time_s": times_s, "usable": True, "class": list("NNNQNNQNN")})
+    assert without_movements(beats)["time_s"].tolist() == list(range(8))
 
 
 def test_fibrillation_in_an_rr_list_is_an_event_and_has_no_hrv():

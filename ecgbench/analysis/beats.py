@@ -20,6 +20,7 @@ _SHAPE_REACH_S, _SLOPE_S, _STEEP = 0.15, 0.02, 0.33  # a QRS covers over a third
 _NEIGHBOURS = 5  # on each side of an interval, whose median is the usual one
 _SHORT, _LONG = 0.55, 1.7  # of the usual interval: a beat too many or too few lies beyond these
 _EARLY, _THEN_LATE = 0.8, 1.35  # a premature beat's interval over the usual one, and the next over its own
+_ON_TIME = 1.25  # of the intervals before and after
 _PAUSE_MS = 2000
 _COMPENSATED = 1.2  # of the usual pair of intervals; with a beat missing, a pair is half as long again
 
@@ -59,6 +60,16 @@ def label_beats(recording: Recording, beats: pd.DataFrame, model: ModelSource = 
         is_cut = (around < 0) | (around >= len(signal)) | np.isnan(signal.take(around, mode="clip"))
         classes[own] = np.where(is_cut.any(axis=1) & (found != "N"), "Q", found)  # a cut beat only looks odd
     return beats.assign(**{"class": classes})
+
+
+def without_movements(beats: pd.DataFrame) -> pd.DataFrame:
+    """The classed beats, less each Q between two normal beats that are on time: that is no heartbeat."""
+    times_s, is_normal = beats["time_s"], beats["class"] == "N"
+    is_lone = (beats["class"] == "Q") & beats["usable"]
+    is_lone &= is_normal.shift(1, fill_value=False) & is_normal.shift(-1, fill_value=False)
+    usual_s = np.fmin(times_s.diff().shift(1), times_s.diff().shift(-2))
+    on_time = times_s.shift(-1) - times_s.shift(1) < _ON_TIME * usual_s
+    return beats[~(is_lone & on_time)].reset_index(drop=True)
 
 
 def _blanked(signal: Floats, marks: Ints, unwanted: Bools, *, copy: bool) -> Floats:

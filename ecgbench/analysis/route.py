@@ -10,7 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ecgbench.activity.alarms import activity_at, alarm_limits
-from ecgbench.analysis.beats import dropouts_s, find_beats, label_beats, listed_beats, normal_intervals
+from ecgbench.analysis.beats import (
+    dropouts_s,
+    find_beats,
+    label_beats,
+    listed_beats,
+    normal_intervals,
+    without_movements,
+)
 from ecgbench.analysis.edits import Edits, check_beats, check_marks, corrected
 from ecgbench.analysis.grades import EVERYTHING, NOTHING, PAUSE, grade_windows, has_rate
 from ecgbench.analysis.phases import check_phases, check_settings, measured_spans, within
@@ -131,7 +138,7 @@ def assess(source: Recording | RRList, bouts: pd.DataFrame | None, settings: Map
     else:
         windows = judge_windows(source, quality_model)
         beats = find_beats(source, windows, settings.get("detector", "default"))
-        beats = label_beats(source, beats, settings.get("beats_model"))
+        beats = without_movements(label_beats(source, beats, settings.get("beats_model")))
         own_quality = quality_model is not None
         windows, episodes = grade_windows(source, windows, beats, rhythm_model, own_quality=own_quality)
         beats = _overruled(beats, episodes)

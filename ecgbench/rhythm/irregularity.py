@@ -92,7 +92,10 @@ def atrial_waves(signal: Floats, fs: float, marks: Ints) -> Floats:
     step = max(round(_STEP_S * fs), 1)
     steps = np.rint(np.arange(_P_S[0], _QRS_S[1], _STEP_S) * fs).astype(np.int64)
     places = marks[:, None] + steps
-    around = sum(signal.take(places + k, mode="clip").astype(float) for k in range(step)) / step
+    around = np.zeros(places.shape)
+    for k in range(step):
+        around += signal.take(places + k, mode="clip")
+    around /= step
     count = round((_P_S[1] - _P_S[0]) / _STEP_S)
     waves, height = around[:, :count], np.ptp(around[:, count:], axis=1, keepdims=True)
     waves = np.nan_to_num(waves - waves.mean(axis=1, keepdims=True)) / (np.nan_to_num(height) + 1e-30)

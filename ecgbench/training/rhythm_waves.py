@@ -71,7 +71,7 @@ def ordinary(record: Recording, count: int, rng: Generator, label: int = OTHER) 
     if record.annotations is not None:
         rhythms = rhythm_at(record.annotations, middles_s[:, None] + 4 * _MIDDLE_S)
         middles_s = middles_s[~np.isin(rhythms, VENTRICULAR_NOTES).any(axis=1)]
-    symbols = [] if record.annotations is None else record.annotations.symbols
+    symbols = np.empty(0, str) if record.annotations is None else record.annotations.symbols
     is_broad = np.isin(symbols, [*_WIDE_SYMBOLS, "V"]).sum() > len(symbols) / 5
     fast = len(middles_s) // 4 if record.duration_s > 60 and not is_broad else 0
     pieces = [_cut(record, middles_s[fast:], (0.8, 1.6), rng), _cut(record, middles_s[:fast], (1.6, 4), rng)]
@@ -117,7 +117,9 @@ def made(count: int, rng: Generator) -> pd.DataFrame:
 def _cut(record: Recording, middles_s: Floats, speeds: tuple[float, float], rng: Generator) -> Floats:
     """Pieces at random speeds, each of one lead with perhaps a part of another."""
     leads, count = resample([bridge_gaps(lead) for lead in record.signals], record.fs, FS), len(middles_s)
-    places = (middles_s[:, None] + np.exp(rng.uniform(*np.log(speeds), (count, 1))) * _T) * FS
+    places = (
+        middles_s[:, None] + np.exp(rng.uniform(np.log(speeds[0]), np.log(speeds[1]), (count, 1))) * _T
+    ) * FS
     below, part = np.divmod(np.clip(places, 0, leads.shape[1] - 2), 1)
     lead, other = rng.integers(len(leads), size=(2, count, 1))
     mixed = rng.uniform(-0.8, 0.8, (count, 1)) * (rng.random((count, 1)) < 0.4)
