@@ -4,13 +4,18 @@ A worker process imports the package afresh, and would run the step that was rep
 noted as it loads, and whatever differs from that note travels with the work.
 """
 
+import io
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
-from types import ModuleType
+from pickle import PicklingError
+from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
+
+from ecgbench.errors import InputError
 
 _AS_LOADED: dict[str, list[tuple[Any, dict[str, Any]]]] = {}  # a module and its classes, with their contents
 
@@ -51,14 +56,36 @@ def portable(function: Callable[..., Any]) -> Callable[..., Any]:
     """`function` as it is now, for another process: with the edits, and the user's own modules by value."""
     import cloudpickle
 
-    modules = _own_modules()
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, thing: Any) -> Any:
+            # A replacement may call the original, which is no longer found under its own name.
+            if isinstance(thing, FunctionType) and _noted(thing.__module__).get(thing.__name__) is thing:
+                return _original, (thing.__module__, thing.__name__)
+            return super().reducer_override(thing)
+
+    modules, packed = _own_modules(), io.BytesIO()
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return _Packed(cloudpickle.dumps((function, package_edits())))
+        Pickler(packed).dump((function, package_edits()))
+    except (TypeError, PicklingError) as error:
+        raise InputError(
+            f"the work cannot be sent to other processes ({error}); keep open files and the like out of your "
+            "functions' variables, or set ECGBENCH_JOBS=1"
+        ) from error
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
+    return _Packed(packed.getvalue())
+
+
+def _noted(module: str) -> dict[str, Any]:
+    return _AS_LOADED[module][0][1] if module in _AS_LOADED else {}
+
+
+def _original(module: str, name: str) -> Any:
+    loaded = import_module(module)
+    return _noted(module).get(name) or getattr(loaded, name)
 
 
 class _Packed:

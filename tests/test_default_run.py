@@ -3,14 +3,17 @@
 import importlib
 import subprocess
 import sys
+import threading
 
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-from ecgbench import arrays
+from ecgbench import InputError, arrays
 from ecgbench.parallel import parallel_map
+from ecgbench.qrs import sinabro
 from ecgbench.workbench.default_run import changed_parameters, edited_code, fingerprint
 
 PARAMETERS = """\
@@ -66,6 +69,7 @@ def shipped(workbench):
         ([METHOD, EXPERIMENT.replace("(double,", "(abs,")], ["doubled"]),
         ([METHOD, "from operator import neg as double", EXPERIMENT], ["double"]),
         ([METHOD, "from ecgbench.workbench import Panel, parallel_map", EXPERIMENT], []),
+        ([METHOD, "get_ipython().run_cell_magic('time', '', 'factor = 3')", EXPERIMENT], ["factor"]),
         ([EXPERIMENT], ["the method's cell"]),
     ],
 )
@@ -90,6 +94,16 @@ def test_a_replaced_step_runs_in_the_workers_until_it_is_put_back(shipped, monke
         assert rates() == [101, 201]
         assert edited_code(fingerprint(shipped), [], CELLS[1:]) == ["arrays.check_fs"]
     assert rates() == [100, 200]
+
+
+def test_a_replacement_may_call_the_original_in_the_workers(monkeypatch):
+    monkeypatch.setenv("ECGBENCH_JOBS", "2")
+    original, ecg = sinabro.preprocess, np.sin(np.arange(999.0))
+    monkeypatch.setattr(sinabro, "preprocess", lambda ecg, fs: original(ecg, fs, (1, 100)))
+    there = parallel_map(lambda fs: sinabro.preprocess(ecg, fs), [250, 500])
+    assert there[0] == pytest.approx(original(ecg, 250, (1, 100)))
+    with pytest.raises(InputError, match="ECGBENCH_JOBS=1"):
+        parallel_map(lambda _, lock=threading.Lock(): lock, [1, 2])  # noqa: B008
 
 
 def test_workers_run_a_users_module_as_it_is_now(tmp_path, monkeypatch):

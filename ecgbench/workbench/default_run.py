@@ -70,7 +70,8 @@ def edited_code(default: Mapping[str, str], before: Sequence[str], since: Sequen
             executed.add(digest := _digest_of_code(statement))
             last |= dict.fromkeys(_changed_by(statement) & watched, digest)
     edited = [name for name, digest in last.items() if digest not in default["statements"].split()]
-    edited = list(dict.fromkeys([*map(str, package_edits()), *edited]))
+    replaced = list(dict.fromkeys(map(str, package_edits())))
+    edited = replaced + [name for name in edited if not any(each.startswith(f"{name}.") for each in replaced)]
     return edited or ["the method's cell"] * (not executed >= set(default["method"].split()))
 
 
@@ -83,7 +84,10 @@ def _statements(cells: Iterable[str]) -> list[ast.stmt]:
 
 
 def _apart(statement: ast.stmt) -> list[ast.stmt]:
-    """An import of several names as one for each, so that their order and company do not count."""
+    """An import of several names as one for each, and a cell magic such as `%%time` as its body."""
+    call = getattr(statement, "value", None)
+    if isinstance(call, ast.Call) and getattr(call.func, "attr", "") == "run_cell_magic":
+        return _statements([str(getattr(call.args[-1], "value", ""))])
     if isinstance(statement, ast.Import):
         return [ast.Import([alias]) for alias in statement.names]
     if isinstance(statement, ast.ImportFrom):

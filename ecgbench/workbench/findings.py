@@ -58,7 +58,7 @@ def _outcome(stated: dict[str, str], claims: pd.DataFrame) -> dict[str, str]:
     values = [_Number(*row) for row in claims[["ours", "low", "high"]].to_numpy(dtype=float)]
     try:
         ours = stated["ours"].format(*values)
-    except IndexError:  # a run on other data may not give all of a finding's rows
+    except (IndexError, ValueError):  # a run with other values may not give all of a finding's rows
         ours = ""
     readings = dict.fromkeys(name for each in claims["flipped_by"] for name in each.split("; ") if name)
     flipped = f"It flips with {' or '.join(readings)}." if readings and found == INCONCLUSIVE else ""
@@ -78,7 +78,7 @@ class _Number(Estimate):
 
     def __format__(self, unit: str) -> str:
         if np.isnan(self.value):
-            return "no value"
+            raise ValueError("there is no value")
         # Three digits, and one more where the interval would vanish in them.
         size = abs(self.value)
         digits = 4 if 0 < self.high - self.low < size / 200 else 3

@@ -13,7 +13,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from ecgbench.data.catalogue import is_present, missing_error
 from ecgbench.data.sets import record_ids
-from ecgbench.errors import unknown
+from ecgbench.errors import InputError, unknown
 from ecgbench.files import replacing
 from ecgbench.workbench import style
 from ecgbench.workbench.claims import Ledger, Results
@@ -57,6 +57,8 @@ class Run:
         places = (os.environ.get(REPORT_FOLDER), self.values.get("out"))
         self._folders = [Path(place) for place in places if place]
         self.folder = self._folders[0] if self._folders else None
+        if taken := [each for each in self._folders if each.is_file()]:
+            raise InputError(f"{taken[0]} is a file; give `out` a folder")
         self._look = self.values | json.loads(os.environ.get(FIGURES) or "{}")
         if self._look.get("width_in"):
             style.set_width(self._look["width_in"])
@@ -104,11 +106,17 @@ class Run:
         The parameters `fs_hz`, `channels` and `reference_channel` say how to read a user's files.
         """
         if self.simulated or not self.values.get("records"):
+            if given := [key for key in ("fs_hz", "channels", "reference_channel") if self.values.get(key)]:
+                self.say(
+                    f"Without `records`, `{'` and `'.join(given)}` does not apply to the study's records."
+                )
             return [Source(name) for name in default]
         options = {
             key: self.values[key] for key in ("fs_hz", "channels", "reference_channel") if key in self.values
         }
-        found = find_sources(self.values["records"], **options)
+        paths = [self.values[key] for key, each in self.notebook.parameters.items() if each.is_path]
+        others = [each for each in paths if each and isinstance(each, str)]
+        found = find_sources(self.values["records"], leave_out=others, **options)
         if self.notebook.has_own_data(self.values):
             self._announce(f"**Your records:** {len(found)}. {describe_references(found)}")
         return found

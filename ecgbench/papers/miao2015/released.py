@@ -16,13 +16,14 @@ from ecgbench.activity.j48 import J48Classifier
 from ecgbench.activity.model import recognise
 from ecgbench.activity.tree import Tree
 from ecgbench.analysis import Analysis, analyze
-from ecgbench.arrays import Floats
+from ecgbench.arrays import Bools, Floats
 from ecgbench.beats.events import Thresholds
 from ecgbench.data.motion import ACTIVITIES, Motion
 from ecgbench.errors import unknown
 from ecgbench.papers.miao2015 import activity, context, episodes, rhythm
 from ecgbench.papers.miao2015.activity_figures import ActivityView
-from ecgbench.papers.miao2015.cases import EXERCISE, Case, make_case, true_activity
+from ecgbench.papers.miao2015.cases import EXERCISE, make_case, true_activity
+from ecgbench.papers.miao2015.cases import Case as Unscored
 from ecgbench.papers.miao2015.context import ALONE, CONTEXT
 from ecgbench.papers.miao2015.rhythm_figures import AlarmView
 from ecgbench.papers.miao2015.rules import (
@@ -36,6 +37,7 @@ from ecgbench.papers.miao2015.rules import (
     find_events,
     flagged,
 )
+from ecgbench.parallel import parallel_map
 from ecgbench.scoring.rates import percent
 from ecgbench.training.activity import CONFIDENCE, MIN_LEAF
 from ecgbench.workbench import style
@@ -105,8 +107,10 @@ def find_person(cohorts: Mapping[str, Cohort], person: str) -> tuple[Cohort, str
 def cross_validate(
     windows: pd.DataFrame, method: Method, *, pooled: bool = False, seed: int = 0
 ) -> pd.DataFrame:
-    pooled = pooled or windows.person.nunique() == 1
-    return activity.validate(method.learner(), method.chosen(windows), pooled=pooled, seed=seed)
+    if pooled or windows.person.nunique() == 1:
+        return activity.validate(method.learner(), method.chosen(windows), pooled=True, seed=seed)
+    splits = [(windows[windows.person != person], own) for person, own in windows.groupby("person")]
+    return pd.concat(parallel_map(lambda split: method.call(*split), splits)).sort_index()
 
 
 def transfer(windows: Mapping[str, pd.DataFrame], methods: Mapping[str, Method]) -> pd.DataFrame:
@@ -206,8 +210,24 @@ def count_episodes(rule: Rule, record_id: str) -> pd.DataFrame:
     return pd.concat([episodes.score_episodes(rule.current(), case), as_if], ignore_index=True)
 
 
+class Case(Unscored):
+    """A case that scores its alarms by beat."""
+
+    def truth(self) -> tuple[Floats, Bools]:
+        """The time of each beat, and whether it is abnormal. Without a reference, no usable beat is."""
+        if (marks := getattr(self.analysis.recording, "annotations", None)) is not None:
+            return marks.beats().times_s, marks.beats().classes != "N"
+        times_s = self.analysis.beats.time_s[self.analysis.beats.usable].to_numpy()
+        return times_s, np.zeros(len(times_s), dtype=bool)
+
+    def count(self, events: pd.DataFrame) -> list[int]:
+        """TP, FN, TN and FP in beats, for alarms of the paper's ten kinds."""
+        times_s, abnormal = self.truth()
+        return rhythm.outcomes(abnormal, flagged(times_s, events[events.kind.isin(rhythm.PAPER_KINDS)]))
+
+
 def exercise_case(seed: int = 0) -> Case:
-    return make_case(analyze, recognise, seed, EXERCISE)
+    return Case(**vars(make_case(analyze, recognise, seed, EXERCISE)))
 
 
 def recognise_unseen(stretches: Sequence[Motion]) -> list[dict[str, pd.DataFrame]]:
@@ -222,7 +242,9 @@ def recognise_unseen(stretches: Sequence[Motion]) -> list[dict[str, pd.DataFrame
 
 def composite_case(movers: Sequence[Mapping[str, pd.DataFrame]], seed: int, record_id: str) -> Case:
     mover = movers[(int(record_id.partition("/")[2][:2]) - 1) % len(movers)]
-    return make_case(analyze, lambda *_: mover[true_activity(record_id)], seed, Source(record_id))
+    return Case(
+        **vars(make_case(analyze, lambda *_: mover[true_activity(record_id)], seed, Source(record_id)))
+    )
 
 
 def alarm_tables(
@@ -233,7 +255,7 @@ def alarm_tables(
     for key, rule in rules.items():
         alarms = [rule.alarms(case.analysis, case.bouts) for case in cases]
         kinds[", ".join(key)] = pd.concat(alarms).kind.value_counts()
-        counts = np.sum([_count_beats(*pair) for pair in zip(cases, alarms, strict=True)], axis=0)
+        counts = np.sum([case.count(found) for case, found in zip(cases, alarms, strict=True)], axis=0)
         beats[key] = (*counts, percent(counts[3], counts[2:].sum()), rhythm.hter(*counts))
     if trials := [case.trials for case in cases if case.trials is not None]:
         kinds["actual"] = pd.concat(trials).kind.value_counts()
@@ -241,14 +263,6 @@ def alarm_tables(
     index = pd.MultiIndex.from_tuples(beats, names=["rule", "input"])
     table12 = pd.DataFrame(beats.values(), index, ["TP", "FN", "TN", "FP", "false_pct", "HTER (%)"])
     return table11, table12.dropna(axis=1, how="all")
-
-
-def _count_beats(case: Case, alarms: pd.DataFrame) -> list[int]:
-    times_s = case.analysis.beats.time_s[case.analysis.beats.usable].to_numpy()
-    abnormal = np.zeros(len(times_s), dtype=bool)
-    if (marks := getattr(case.analysis.recording, "annotations", None)) is not None:
-        times_s, abnormal = marks.beats().times_s, marks.beats().classes != "N"
-    return rhythm.outcomes(abnormal, flagged(times_s, alarms[alarms.kind.isin(rhythm.PAPER_KINDS)]))
 
 
 def cleared_pct(table12: pd.DataFrame, whose: str) -> float:
@@ -309,4 +323,9 @@ def explore_rhythm(
     both = {PAPERS_RULE: rule.of_the_paper().current(), OUR_RULE: replace(rule, vt_by_rate=False).current()}
     view = AlarmView(lambda source: cases[source.name], [Source(record)], both)
     limits: dict[str, Any] = {"rest_bpm": rest_bpm, "walking_bpm": walking_bpm, "running_bpm": running_bpm}
-    return view(axes, record=record, start_s=start_s, vt_rule=vt_rule, recovery_s=recovery_s, **limits)
+    view(axes, record=record, start_s=start_s, vt_rule=vt_rule, recovery_s=recovery_s, **limits)
+    by_activity = {name.removesuffix("_bpm"): limit for name, limit in limits.items()}
+    rule = replace(rule, limits_bpm=by_activity, recovery_s=recovery_s, vt_by_rate=vt_rule == "rate")
+    events = rule.alarms(cases[record].analysis, cases[record].bouts)
+    found, missed, _, false = cases[record].count(events)
+    return {"alarms": len(events), "abnormal_beats_found": found, "missed": missed, "falsely_flagged": false}
