@@ -17,7 +17,7 @@ from ecgbench.workbench.findings import judge
 
 NOTEBOOK = Path(__file__).parents[1] / "notebooks" / "07_beat_classification.ipynb"
 OWN_LEARNER = {
-    "learner = None": "from sklearn.tree import DecisionTreeClassifier\nlearner = DecisionTreeClassifier()"
+    "learner = None": "from sklearn.linear_model import RidgeClassifier\nlearner = RidgeClassifier()"
 }
 
 
@@ -113,7 +113,7 @@ def test_an_edited_step_changes_the_headline(run_notebook, tmp_path, no_data):
 def test_a_users_learner_is_trained_on_their_records_saved_and_used(run_notebook, tmp_path, no_data):
     own = write_records(tmp_path / "mine", 2)
     trial = run_notebook("07", OWN_LEARNER, whole=True, model_out="beats.npz", **own)["trial"]
-    assert type(trial.model.estimator).__name__ == "DecisionTreeClassifier"
+    assert type(trial.model.estimator).__name__ == "RidgeClassifier"
     assert trial.beats["record"].nunique() == 2
     assert learnt_beats.rates(trial.beats, learnt_beats.TRAINED)["V Se"] > 70
 
