@@ -1,2 +1,3 @@
 record: mitdb/100  # the record to replay
-duration_s: 210.0  # how much of it; the stress index begins after about 90 s
+run_record: wrist/s3_run  # an ECG with motion, for the alarms
+duration_s: 210.0  # how much of each

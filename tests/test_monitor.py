@@ -238,7 +238,7 @@ def test_history_by_time_use_case_and_sql(tmp_path):
     ("script", "message"),
     [
         ("CREATE TABLE mine (x)", "not an ecgbench history"),
-        (f"CREATE TABLE run (x); PRAGMA application_id = {0x45434762}; PRAGMA user_version = 2", "version 2"),
+        (f"CREATE TABLE run (x); PRAGMA application_id = {0x45434762}; PRAGMA user_version = 3", "version 3"),
     ],
 )
 def test_another_database_is_left_alone(tmp_path, script, message):

@@ -41,7 +41,8 @@ class Beat(Event):
     Attributes
     ----------
     rr_ms : the interval from the beat before; NaN after a gap.
-    waveform, rhythm : its classes by Gradl's rules.
+    waveform, rhythm : its classes by Gradl's rules. With the default method, the class of `analyze` (N, S,
+        V, F or Q), and 'atrial fibrillation' or ''. With Sinabro, 'detected' or 'interpolated', and ''.
     abnormal : whether either class is abnormal.
     latency_ms : signal time from the R wave to this report.
     searched_back : whether the detector found it late, on looking back.
@@ -165,6 +166,111 @@ class Notice(Event):
 
     kind = "notice"
     message: str
+
+
+@dataclass(frozen=True)
+class Grade(Event):
+    """What a window of about 10 s, which ends at `time_s`, is good for. From the default method.
+
+    Attributes
+    ----------
+    start_s, grade, quality, hr_bpm : as in the `windows` of `ecgbench.analyze`.
+
+    Examples
+    --------
+    >>> from ecgbench.data import simulate
+    >>> from ecgbench.live import Monitor
+    >>> monitor = Monitor(250, method="default")
+    >>> _ = monitor.listen(Grade, lambda window: print(window.time_s, window.grade))
+    >>> monitor.push(simulate(20, 250).signal)
+    10.0 everything
+    """
+
+    kind = "grade"
+    start_s: float
+    grade: str
+    quality: float
+    hr_bpm: float
+
+
+@dataclass(frozen=True)
+class Activity(Event):
+    """The wearer's activity from `time_s` on. From the default method with motion, at each change.
+
+    Attributes
+    ----------
+    activity : 'rest', 'walking' or 'running'; 'unknown' while there is no motion.
+
+    Examples
+    --------
+    >>> from ecgbench.data import simulate
+    >>> from ecgbench.data.motion import simulate_motion
+    >>> from ecgbench.live import Monitor
+    >>> monitor = Monitor(250, method="default")
+    >>> _ = monitor.listen(Activity, lambda event: print(event.activity))
+    >>> monitor.push(simulate(20, 250).signal, motion=simulate_motion("running", 20, 250)["acc"])
+    running
+    """
+
+    kind = "activity"
+    activity: str
+
+
+@dataclass(frozen=True)
+class Alarm(Event):
+    """A rhythm event of `ecgbench.analyze`, raised once, at `time_s`. From the default method.
+
+    Attributes
+    ----------
+    rhythm : the kind of event, such as 'tachycardia' or 'pause'.
+    start_s, end_s, rate_bpm : its start, and its end and mean rate as far as it had come.
+    activity, limit_bpm : the activity in its first interval, and the tachycardia limit then in force.
+
+    Examples
+    --------
+    >>> from ecgbench.data import simulate
+    >>> from ecgbench.live import Monitor
+    >>> monitor = Monitor(250, method="default")
+    >>> _ = monitor.listen(Alarm, lambda alarm: print(alarm.rhythm, alarm.limit_bpm))
+    >>> monitor.push(simulate(20, 250, hr_bpm=130).signal)
+    tachycardia 100.0
+    """
+
+    kind = "alarm"
+    rhythm: str
+    start_s: float
+    end_s: float
+    rate_bpm: float
+    activity: str
+    limit_bpm: float
+
+
+@dataclass(frozen=True)
+class Opportunity(Event):
+    """A time in which Sinabro's sensor was on, sent as it ends at `time_s`.
+
+    Attributes
+    ----------
+    start_s : when the sensor came on.
+    pair : the electrodes that it took, such as 'b-c'.
+    hrv_windows : how many `Hrv` events it gave.
+
+    Examples
+    --------
+    >>> from ecgbench.data import simulate
+    >>> from ecgbench.live import Monitor
+    >>> monitor = Monitor(250, method="sinabro")
+    >>> _ = monitor.listen(Opportunity, lambda chance: print(chance.pair, chance.time_s))
+    >>> monitor.use_case = "typing"
+    >>> monitor.push(simulate(20, 250, leads=4).signals)
+    >>> _ = monitor.finish()
+    b-c 20.0
+    """
+
+    kind = "opportunity"
+    start_s: float
+    pair: str
+    hrv_windows: int
 
 
 @dataclass(eq=False)

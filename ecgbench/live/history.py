@@ -18,22 +18,47 @@ from ecgbench.live.vitals import BASELINE_WINDOWS
 if TYPE_CHECKING:
     import pandas as pd
 
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"ECGb")
 _SHARED = "run INTEGER REFERENCES run, unix_s REAL, time_s REAL, use_case TEXT, app TEXT"
-TABLES = {
+_FIRST_TABLES = {
     "beat": "rr_ms REAL, waveform TEXT, rhythm TEXT, abnormal INT, latency_ms REAL, searched_back INT",
     "heart_rate": "hr_bpm REAL",
     "hrv": "sdnn_ms REAL, rmssd_ms REAL, pnn50_pct REAL, lf_ms2 REAL, hf_ms2 REAL, lf_hf REAL",
     "context": "stress_index REAL, baseline_rmssd_ms REAL",
     "notice": "message TEXT",
 }
-_SCHEMA = [
+_ADDED_TABLES = {
+    "grade": "start_s REAL, grade TEXT, quality REAL, hr_bpm REAL",
+    "activity": "activity TEXT",
+    "alarm": "rhythm TEXT, start_s REAL, end_s REAL, rate_bpm REAL, activity TEXT, limit_bpm REAL",
+    "opportunity": "start_s REAL, pair TEXT, hrv_windows INT",
+}
+TABLES = _FIRST_TABLES | _ADDED_TABLES
+
+
+def _creating(tables: dict[str, str]) -> Iterator[str]:
+    for name, columns in tables.items():
+        yield f"CREATE TABLE {name} ({_SHARED}, {columns})"
+        yield f"CREATE INDEX {name}_time ON {name} (unix_s)"
+
+
+# A new history is made as version 1 and then migrated, so that old and new files cannot differ.
+_VERSION_1 = [
     "CREATE TABLE run (run INTEGER PRIMARY KEY, unix_s REAL, source TEXT, fs_hz REAL, person TEXT)",
-    *(f"CREATE TABLE {name} ({_SHARED}, {columns})" for name, columns in TABLES.items()),
-    *(f"CREATE INDEX {name}_time ON {name} (unix_s)" for name in TABLES),
+    *_creating(_FIRST_TABLES),
     f"PRAGMA application_id = {_APPLICATION_ID}",
-    f"PRAGMA user_version = {SCHEMA_VERSION}",
+    "PRAGMA user_version = 1",
+]
+_TO_VERSION_2 = [
+    "ALTER TABLE run ADD COLUMN method TEXT DEFAULT 'gradl'",
+    *_creating(_ADDED_TABLES),
+    "PRAGMA user_version = 2",
+]
+# Reading changes no file: these last as long as the connection.
+_READ_AS_VERSION_2 = [
+    "CREATE TEMP VIEW run AS SELECT *, 'gradl' AS method FROM main.run",
+    *(f"CREATE TEMP TABLE {name} ({_SHARED}, {columns})" for name, columns in _ADDED_TABLES.items()),
 ]
 _BASELINE_ROWS = 100_000
 _RETRY_S, _MOST_WAITING = 10, 100_000  # after a failed write; so many events are some six hours
@@ -88,8 +113,8 @@ class History:
         with closing(database):
             with self._explained():
                 self._prepare(database)
-                row = (began_s, source, monitor.fs, person)
-                run = database.execute("INSERT INTO run VALUES (NULL, ?, ?, ?, ?)", row).lastrowid
+                row = (began_s, source, monitor.fs, person, monitor.method)
+                run = database.execute("INSERT INTO run VALUES (NULL, ?, ?, ?, ?, ?)", row).lastrowid
             writer = _Writer(self.path, database, run, began_s, warn)
             listener = monitor.listen(Event, writer.store)
             try:
@@ -111,7 +136,8 @@ class History:
 
         Parameters
         ----------
-        table : 'beat', 'heart_rate', 'hrv', 'context' or 'notice'.
+        table : 'beat', 'heart_rate', 'hrv', 'context', 'notice', 'grade', 'activity', 'alarm' or
+            'opportunity'.
         start, end : datetimes or Unix seconds; `end` itself is left out.
         use_case, app : keep only the events that carry this name.
 
@@ -150,7 +176,9 @@ class History:
                 f"there is no history at {self.path}; record one with 'ecgbench monitor --history'"
             )
         with self._explained(), closing(sqlite3.connect(self.path)) as database:
-            self._check(database)
+            if self._version(database) == 1:
+                for each in _READ_AS_VERSION_2:
+                    database.execute(each)
             database.execute("PRAGMA query_only = ON")
             try:
                 cursor = database.execute(statement, values)
@@ -173,23 +201,27 @@ class History:
         return median(rows["rmssd_ms"]) if len(rows) >= BASELINE_WINDOWS else None
 
     def _prepare(self, database: sqlite3.Connection) -> None:
+        """Create or migrate in one transaction, so that a kill leaves the file as it was."""
         database.execute("BEGIN IMMEDIATE")
         if not database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
-            for statement in _SCHEMA:
+            for statement in _VERSION_1:
                 database.execute(statement)
-        self._check(database)
+        if self._version(database) == 1:
+            for statement in _TO_VERSION_2:
+                database.execute(statement)
         database.execute("COMMIT")
         database.execute("PRAGMA journal_mode = WAL")  # readers never block the monitor
         database.execute("PRAGMA synchronous = NORMAL")
 
-    def _check(self, database: sqlite3.Connection) -> None:
+    def _version(self, database: sqlite3.Connection) -> int:
         if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
             raise InputError(f"{self.path} is not an ecgbench history; name another file")
-        if (version := database.execute("PRAGMA user_version").fetchone()[0]) != SCHEMA_VERSION:
+        if not 1 <= (version := database.execute("PRAGMA user_version").fetchone()[0]) <= SCHEMA_VERSION:
             raise InputError(
                 f"{self.path} has schema version {version}, and this ecgbench knows {SCHEMA_VERSION}; "
                 "upgrade ecgbench, or name another file"
             )
+        return int(version)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

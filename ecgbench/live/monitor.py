@@ -1,25 +1,32 @@
-"""The running system: Gradl's beat classifier on a stream, behind Sinabro's listeners."""
+"""The running system: one of three methods on a stream, behind Sinabro's listeners."""
 
 import math
-from collections import Counter
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgbench.arrays import Floats, check_fs, check_signal
 from ecgbench.beats import gradl
-from ecgbench.errors import InputError
-from ecgbench.live.events import Beat, Condition, Context, Event, HeartRate, Hrv, Listener, Notice
-from ecgbench.live.sources import CHUNK_S, Source
-from ecgbench.live.vitals import StressIndex, Vitals
+from ecgbench.errors import InputError, unknown
+from ecgbench.live.causal import Causal
+from ecgbench.live.events import Condition, Event, Listener
+from ecgbench.live.outlet import Method, Outlet
+from ecgbench.live.sources import Block, Source
+
+if TYPE_CHECKING:
+    from ecgbench.live.activity import MotionSource
+    from ecgbench.live.calibration import CalibrationSource
+    from ecgbench.live.phone import UsageSource
+    from ecgbench.qrs.sinabro import Calibration
 
 Kind = TypeVar("Kind", bound=Event)
+METHODS = ("gradl", "sinabro", "default")
 SETTINGS = replace(gradl.RELEARNING, longest_run=8)  # standing up must not be flagged for a minute
-_SHORTEST_NOTICED_GAP_S = 0.1
+_MOST_CHANNELS = 32  # more rows than this are samples
 
 
 class Monitor:
@@ -30,10 +37,17 @@ class Monitor:
     fs : sampling rate in Hz.
     settings : of Gradl's classifier; by default our variant, which relearns its templates.
     baseline_rmssd_ms : the person's resting RMSSD. By default it is learnt from the start of the run.
+    method : "gradl" classes each beat at once. "sinabro" is Kwon et al.'s phone case. "default" is
+        `ecgbench.analyze` on the newest minutes, with Miao et al.'s alarms that follow the activity.
+    calibration : for Sinabro: a saved file, another monitor's `calibrations`, or one `Calibration` for all
+        electrodes. Without it, the first 30 s of holding still give one.
+    usage : for Sinabro: a log of phone use, or `usage_episodes` of one. It then sets `use_case`.
+    motion : for the default method: a motion file or a `Motion`, whose time 0 is the first sample's.
 
     Attributes
     ----------
     use_case, app : what the person is doing. Set them at any time; each event carries them.
+    calibrations : Sinabro's, given or learnt, by pair of electrodes; for `save_calibrations`.
 
     Examples
     --------
@@ -46,27 +60,37 @@ class Monitor:
     """
 
     def __init__(
-        self, fs: float, settings: gradl.Settings = SETTINGS, baseline_rmssd_ms: float | None = None
+        self,
+        fs: float,
+        settings: gradl.Settings = SETTINGS,
+        baseline_rmssd_ms: float | None = None,
+        *,
+        method: str = "gradl",
+        calibration: "CalibrationSource" = None,
+        usage: "UsageSource" = None,
+        motion: "MotionSource" = None,
     ) -> None:
         if baseline_rmssd_ms is not None and not 0 < baseline_rmssd_ms < math.inf:
             raise InputError(f"the baseline RMSSD is {baseline_rmssd_ms}; give it in ms, above 0")
-        self.fs, self.use_case, self.app = check_fs(fs), "", ""
-        self.vitals = Vitals(self.fs)
-        self.qrs: Floats = np.empty(0)  # the newest complex, band-passed
-        self._classifier = gradl.GradlClassifier(self.fs, settings)
-        self._stress = StressIndex(baseline_rmssd_ms)
-        self._listeners: list[Listener] = []
-        self._waveforms: Counter[str] = Counter()
-        self._totals: Counter[str] = Counter()
-        self._rr_sum_ms = self._worst_latency_ms = 0.0
-        self._second, self._missing_run = 0, 0
+        check_method(method, calibration=calibration, usage=usage, motion=motion)
+        self.fs, self.use_case, self.app, self.method = check_fs(fs), "", "", method
+        self.qrs: Floats = np.empty(0)  # the newest complex of Gradl's method, band-passed
+        self.calibrations: dict[str, Calibration] = {}
+        self._out = Outlet(self, baseline_rmssd_ms)
+        self.vitals = self._out.vitals
+        self._method = self._make(settings, calibration, usage, motion)
+        self._second, self._channels = 0, 0
         self._stopped = self._finished = False
-        self._was_usable = True
 
     @property
     def time_s(self) -> float:
         """How much signal time has passed, gaps included."""
         return self.vitals.count / self.fs
+
+    @property
+    def delay_s(self) -> float:
+        """How long after its second a heart rate or HRV may be sent."""
+        return self._method.delay_s
 
     def listen(
         self,
@@ -82,7 +106,7 @@ class Monitor:
 
         Parameters
         ----------
-        kind : `Beat`, `HeartRate`, `Hrv`, `Context`, `Notice`, or `Event` for all.
+        kind : a class of event, such as `Beat`, `Hrv` or `Alarm`, or `Event` for all.
         callback : takes the event. It runs in the monitor's thread.
         use_case, app : a name, or several.
 
@@ -92,15 +116,17 @@ class Monitor:
         """
         if not (isinstance(kind, type) and issubclass(kind, Event) and callable(callback)):
             raise InputError(
-                "listen takes Beat, HeartRate, Hrv, Context, Notice or Event, and then a function"
+                "listen takes Beat, HeartRate, Hrv, Context, Notice, Grade, Activity, Alarm, Opportunity "
+                "or Event, and then a function"
             )
         listener = Listener(kind, callback, use_case, app)
-        self._listeners = [*self._listeners, listener]  # a new list, since another thread may be reading it
+        # A new list, since another thread may be reading the old one.
+        self._out.listeners = [*self._out.listeners, listener]
         return listener
 
     def remove(self, listener: Listener) -> None:
         """Stop calling a listener."""
-        self._listeners = [each for each in self._listeners if each is not listener]
+        self._out.listeners = [each for each in self._out.listeners if each is not listener]
 
     def run(
         self, source: Source, duration_s: float | None = None, after_block: Callable[[], object] | None = None
@@ -122,10 +148,10 @@ class Monitor:
                 raise InputError(f"{source.name} is at {source.fs:g} Hz; make the monitor with that rate")
             last = round(min(math.inf if duration_s is None else duration_s * self.fs, 2**62))
             while not self._stopped and self.vitals.count < last and (block := source.read()) is not None:
-                self._totals["bad_lines"] += block.bad_lines
+                self._out.totals["bad_lines"] += block.bad_lines
                 if block.notice:
-                    self._notice(block.notice)
-                self.push(block.samples[: last - self.vitals.count])
+                    self._out.notice(block.notice)
+                self._take(block, last - self.vitals.count)
                 if after_block:
                     after_block()
         return self.finish()
@@ -134,28 +160,34 @@ class Monitor:
         """Make `run` return. Safe from a listener, a signal handler or another thread."""
         self._stopped = True
 
-    def push(self, chunk: ArrayLike) -> None:
-        """Take any number of samples; NaN marks a missing one. Only latencies depend on the split."""
+    def push(self, chunk: ArrayLike, motion: ArrayLike | None = None) -> None:
+        """Take any number of samples; NaN marks a missing one. Only latencies depend on the split.
+
+        Parameters
+        ----------
+        chunk : one lead or, except for Gradl's method, a row a channel.
+        motion : for the default method, rows of x, y and z of acceleration, with a column for each sample.
+        """
         if self._finished:
             raise InputError("this monitor has finished; make a new one")
-        samples, step = check_signal(chunk).astype(float), math.ceil(CHUNK_S * self.fs)
-        while len(samples):
+        leads = self._checked_leads(chunk)
+        axes = None if motion is None else self._checked_motion(motion, leads.shape[1])
+        at, step = 0, math.ceil(self._method.piece_s * self.fs)
+        while at < leads.shape[1]:
             due = round((self._second + 1) * self.fs) - self.vitals.count
-            piece, samples = samples[: min(step, due)], samples[min(step, due) :]
-            self._watch_gaps(piece)
-            self.vitals.add(piece)
-            for beat in self._classifier.push(piece):
-                self._report(beat)
-            if len(piece) == due:
-                self._tick()
+            stop = min(at + step, at + due, leads.shape[1])
+            self._method.add(leads[:, at:stop].astype(float), None if axes is None else axes[:, at:stop])
+            if stop - at == due:
+                self._second += 1
+                self._method.tick(self._second)
+            at = stop
 
     def finish(self) -> dict[str, Any]:
         """Settle the last beats, and give the summary."""
         if not self._finished:
             self._finished = True
-            for beat in self._classifier.flush():
-                self._report(beat)
-            self._close_gap()
+            self._method.finish()
+            self._out.close_gap()
         return self.summary()
 
     def summary(self) -> dict[str, Any]:
@@ -165,80 +197,76 @@ class Monitor:
         -------
         `duration_s`, `usable_pct`, `mean_hr_bpm`, `worst_latency_ms` and `missing_s`; the counts `beats`,
         `abnormal`, `gaps`, `bad_lines` and `listener_errors`; and `waveforms`, a count for each class.
+        Sinabro adds `sensor_on_pct`, `opportunities` and `opportunities_with_hrv`. The default method adds
+        `alarms`, a count for each kind, and `activities_pct`.
         """
-        totals = self._totals
-        return {
-            "duration_s": self.time_s,
-            "usable_pct": 100 * totals["usable_s"] / totals["judged_s"] if totals["judged_s"] else math.nan,
-            "beats": self._waveforms.total(),
-            "abnormal": totals["abnormal"],
-            "mean_hr_bpm": 60_000 * totals["intervals"] / self._rr_sum_ms if self._rr_sum_ms else math.nan,
-            "waveforms": dict(self._waveforms.most_common()),
-            "worst_latency_ms": self._worst_latency_ms or math.nan,
-            "gaps": totals["gaps"],
-            "missing_s": totals["missing"] / self.fs,
-            "bad_lines": totals["bad_lines"],
-            "listener_errors": totals["listener_errors"],
-        }
+        return self._out.summary() | self._method.summary()
 
-    def _report(self, found: gradl.Beat) -> None:
-        time_s, rr_ms = found.sample / self.fs, found.features.rr_ms
-        latency_ms = 1000 * (self.time_s - time_s)
-        what = (rr_ms, found.waveform, found.rhythm, found.abnormal, latency_ms, found.searched_back)
-        beat = Beat(time_s, self.use_case, self.app, *what)
-        self.vitals.beats.append(beat)
-        self.qrs = found.window
-        self._waveforms[beat.waveform] += 1
-        self._totals["abnormal"] += beat.abnormal
-        if not beat.searched_back:
-            self._worst_latency_ms = max(self._worst_latency_ms, latency_ms)
-        if self.vitals.usable and rr_ms > 0:
-            self._totals["intervals"] += 1
-            self._rr_sum_ms += rr_ms
-        self._send(beat)
+    def _make(
+        self,
+        settings: gradl.Settings,
+        calibration: "CalibrationSource",
+        usage: "UsageSource",
+        motion: "MotionSource",
+    ) -> Method:
+        """The other two methods are slow to import, and Gradl's can spare them."""
+        if self.method == "sinabro":
+            from ecgbench.live.calibration import load_calibrations
+            from ecgbench.live.sinabro import Sinabro
 
-    def _tick(self) -> None:
-        self._second += 1
-        time_s, vitals = float(self._second), self.vitals
-        vitals.tick(self._second)
-        if vitals.usable is not None:
-            self._totals.update(judged_s=1, usable_s=int(vitals.usable))
-            if vitals.usable != self._was_usable:
-                self._was_usable = vitals.usable
-                self._notice(
-                    "the ECG is usable again" if vitals.usable else "no usable ECG: check the electrodes"
+            self.calibrations = load_calibrations(calibration)
+            return Sinabro(self._out, self.calibrations, usage)
+        if self.method == "default":
+            from ecgbench.live.miao import Miao
+
+            return Miao(self._out, motion)
+        return Causal(self._out, settings)
+
+    def _take(self, block: Block, most: int) -> None:
+        takes_leads = block.leads is not None and self.method != "gradl"
+        chunk = np.asarray(block.leads if takes_leads else block.samples)
+        self.push(chunk[..., :most], None if block.motion is None else block.motion[:, :most])
+
+    def _checked_leads(self, chunk: ArrayLike) -> Floats:
+        first = chunk[0] if isinstance(chunk, list | tuple) and chunk else None
+        has_rows = getattr(chunk, "ndim", 1) > 1 or isinstance(first, list | tuple | np.ndarray)
+        is_table = has_rows and self.method != "gradl"
+        leads = _rows(chunk, "the channels") if is_table else check_signal(chunk)[None]
+        if leads.size:
+            if len(leads) > _MOST_CHANNELS:
+                raise InputError(f"the samples have shape {leads.shape}; give a row a channel")
+            self._channels = self._channels or len(leads)
+            if len(leads) != self._channels:
+                raise InputError(
+                    f"the channels went from {self._channels} to {len(leads)}; keep their number"
                 )
-        if (hr_bpm := vitals.heart_rate_bpm()) is not None:
-            self._send(HeartRate(time_s, self.use_case, self.app, hr_bpm))
-        if (hrv := vitals.hrv()) is not None:
-            self._send(Hrv(time_s, self.use_case, self.app, **hrv))
-            if (index := self._stress.update(hrv["rmssd_ms"])) is not None and self._stress.baseline_rmssd_ms:
-                self._send(Context(time_s, self.use_case, self.app, index, self._stress.baseline_rmssd_ms))
+        return leads
 
-    def _watch_gaps(self, piece: Floats) -> None:
-        if self._missing_run or not math.isfinite(piece.sum()):
-            for present in np.isfinite(piece).tolist():
-                if present:
-                    self._close_gap()
-                else:
-                    self._missing_run += 1
+    def _checked_motion(self, motion: ArrayLike, samples: int) -> Floats:
+        check_method(self.method, motion=motion)
+        axes = _rows(motion, "the motion")
+        if axes.shape != (len("xyz"), samples):
+            raise InputError(f"the motion has shape {axes.shape}; give x, y and z rows of {samples} samples")
+        return axes
 
-    def _close_gap(self) -> None:
-        missing, self._missing_run = self._missing_run, 0
-        self._totals.update(gaps=int(missing > 0), missing=missing)
-        if missing >= _SHORTEST_NOTICED_GAP_S * self.fs:
-            self._notice(f"a gap of {missing / self.fs:.1f} s")
 
-    def _notice(self, message: str) -> None:
-        self._send(Notice(self.time_s, self.use_case, self.app, message))
+def check_method(method: str, **options: object) -> None:
+    """Refuse an unknown method, and an option that belongs to another."""
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    for name, value in options.items():
+        owner = "default" if name.startswith("motion") else "sinabro"
+        if value is not None and method != owner:
+            raise InputError(
+                f"the {method} method takes no {name.replace('_', ' ')}; choose the method {owner}"
+            )
 
-    def _send(self, event: Event) -> None:
-        for listener in self._listeners:
-            try:
-                if listener.wants(event):
-                    listener.callback(event)
-            except Exception as error:
-                listener.failures += 1
-                self._totals["listener_errors"] += 1
-                if listener.failures == 1:
-                    self._notice(f"a listener of {event.kind} events raised {type(error).__name__}: {error}")
+
+def _rows(values: ArrayLike, what: str) -> Floats:
+    try:
+        rows = np.asarray(values)
+    except ValueError:
+        rows = np.empty(0)
+    if rows.ndim != 2 or rows.dtype.kind not in "fiu":
+        raise InputError(f"{what} must be rows of numbers, all of one length")
+    return rows

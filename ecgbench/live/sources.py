@@ -7,7 +7,7 @@ import re
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -33,11 +33,17 @@ Feed = Callable[[threading.Event], Iterator[bytes | str]]
 
 
 class Block(NamedTuple):
-    """What one read gives. There may be no samples; NaN stands for each sample of a gap."""
+    """What one read gives. There may be no samples; NaN stands for each sample of a gap.
+
+    A source of several channels also gives them all as the rows of `leads`. `motion` is x, y and z of
+    acceleration, sample for sample with the ECG.
+    """
 
     samples: Floats
     notice: str = ""
     bad_lines: int = 0
+    leads: Floats | None = None
+    motion: Floats | None = None
 
 
 class Source(Protocol):
@@ -58,6 +64,7 @@ def open_source(
     speed: float = 1.0,
     baud: int = BAUD,
     stall_s: float = STALL_S,
+    motion_columns: str | None = None,
 ) -> Source:
     """Open a stream, or the replay of a recording, by name.
 
@@ -65,10 +72,12 @@ def open_source(
     ----------
     name : `-` for standard input, a serial port, a file, a record such as `mitdb/100`, or `example`.
     fs : the sampling rate in Hz. A stream needs it; for a file it overrules the file's.
-    channel : a file's channel by name or number, or a stream's column by number, from 1.
+    channel : a file's channel by name or number, or a stream's column by number, from 1. A stream may
+        have several, such as "1,2,3,4".
     speed : of a replay, in times real time; 0 never waits.
     baud : of a serial port.
     stall_s : the seconds without a sample after which a stream has a gap.
+    motion_columns : a stream's columns of acceleration, such as "2,3,4".
 
     Returns
     -------
@@ -84,19 +93,34 @@ def open_source(
         r"(?i)COM\d+|/dev/(tty|cu\.|rfcomm|pts/|serial/).*", name
     )
     if name != "-" and not is_port:
+        if motion_columns is not None:
+            raise InputError(f"{name} is no stream, so it has no motion columns; give a file with --motion")
         return Replay(_recording(name, fs, channel), speed)
     if fs is None:
         raise InputError("a stream does not say how fast it is sampled; give the rate in Hz with --fs")
-    if channel is not None and not (channel.isdecimal() and int(channel) > 0):
-        raise InputError(f"the channel is {channel!r}; give a stream's column by its number, from 1")
-    fs, column = check_fs(fs), int(channel) if channel else None
-    if name == "-":
-        return Lines("standard input", fs, descriptor_feed(sys.stdin.fileno()), column, stall_s)
-    return Lines(name, fs, serial_feed(name, baud), column, stall_s)
+    fs, leads, motion = check_fs(fs), _columns("channel", channel), _columns("motion", motion_columns)
+    if motion and (
+        len(set(motion)) != len("xyz") or len(motion) > len("xyz") or {*motion} & {*(leads or [1])}
+    ):
+        raise InputError(
+            f"the motion columns are {motion_columns}; give three, for x, y and z, and name the ECG's "
+            "with --channel unless it is the first"
+        )
+    column = leads[0] if leads else 1 if motion else None
+    feed = descriptor_feed(sys.stdin.fileno()) if name == "-" else serial_feed(name, baud)
+    label = "standard input" if name == "-" else name
+    return Lines(label, fs, feed, column, stall_s, more_leads=leads[1:], motion=motion)
+
+
+def _columns(what: str, text: str | None) -> list[int]:
+    numbers = [] if text is None else [each.strip() for each in text.split(",")]
+    if not all(each.isdecimal() and int(each) > 0 for each in numbers):
+        raise InputError(f"the {what} is {text!r}; give a stream's column by its number, from 1")
+    return [int(each) for each in numbers]
 
 
 class Replay:
-    """A source that gives a recording's first channel in 40 ms chunks.
+    """A source that gives a recording in 40 ms chunks. Gradl's method takes its first channel.
 
     Parameters
     ----------
@@ -114,7 +138,7 @@ class Replay:
     def __init__(self, recording: Recording, speed: float = 1.0) -> None:
         if not speed >= 0:
             raise InputError(f"the speed is {speed}; give 1 for real time, or 0 for as fast as possible")
-        self.name, self.fs = recording.name, recording.fs
+        self.name, self.fs, self.recording = recording.name, recording.fs, recording
         self._signal, self._speed, self._at = recording.signal, speed, 0
         self._began_s: float | None = None
 
@@ -128,8 +152,8 @@ class Replay:
             time.sleep(min(early_s, WAIT_S))
         if early_s > WAIT_S:
             return Block(np.empty(0))
-        chunk, self._at = self._signal[self._at : stop], stop
-        return Block(chunk)
+        leads, self._at = self.recording.signals[:, self._at : stop], stop
+        return Block(leads[0], leads=leads)
 
     def close(self) -> None:
         """There is nothing to release."""
@@ -147,15 +171,25 @@ def _recording(name: str, fs: float | None, channel: str | None) -> Recording:
 class Lines:
     """A sample a line, or in one `column` of each line. Other lines are counted and skipped.
 
-    After `stall_s` without a sample, or a disconnection, the time that passes becomes a gap.
+    After `stall_s` without a sample, or a disconnection, the time that passes becomes a gap. The columns
+    `more_leads` and `motion` are NaN wherever a line lacks them.
     """
 
     def __init__(
-        self, name: str, fs: float, feed: Feed, column: int | None = None, stall_s: float = STALL_S
+        self,
+        name: str,
+        fs: float,
+        feed: Feed,
+        column: int | None = None,
+        stall_s: float = STALL_S,
+        *,
+        more_leads: Sequence[int] = (),
+        motion: Sequence[int] = (),
     ) -> None:
         if not stall_s > 0:
             raise InputError(f"the stall time is {stall_s}; give it in seconds, above 0")
         self.name, self.fs, self._column, self._stall_s = name, check_fs(fs), column, stall_s
+        self._others, self._leads = [*more_leads, *motion], 1 + len(more_leads)
         self._arrivals: queue.Queue[tuple[float, bytes | str | None]] = queue.Queue(maxsize=1024)
         self._closed, self._rest, self._held_up_s = threading.Event(), b"", 0.0
         self._heard_s = self._clock_s()  # the time up to which samples, or a gap, have been given
@@ -178,10 +212,13 @@ class Lines:
             notice = f"{self.name} has {'stalled' if self._begun else 'sent no sample yet'}"
             self._stalled = True
         gap = self._gap(now_s)
-        samples, bad_lines = self._parse(b"\n" if arrival is None else arrival)
-        if samples:
+        rows, bad_lines = self._parse(b"\n" if arrival is None else arrival)
+        if rows:
             self._heard_s, self._begun, self._stalled = now_s, True, False
-        return Block(np.concatenate([gap, samples]), notice, bad_lines)
+        width = 1 + len(self._others)
+        table = np.concatenate([np.tile(gap, (width, 1)), np.reshape(rows, (-1, width)).T], axis=1)
+        leads, motion = np.split(table, [self._leads])
+        return Block(leads[0], notice, bad_lines, leads, motion if len(motion) else None)
 
     def close(self) -> None:
         self._closed.set()
@@ -211,12 +248,16 @@ class Lines:
         self._heard_s += count / self.fs
         return np.full(count, np.nan)
 
-    def _parse(self, data: bytes) -> tuple[list[float], int]:
+    def _parse(self, data: bytes) -> tuple[list[list[float]], int]:
         *lines, rest = (self._rest + data).replace(b"\r", b"\n").split(b"\n")
         self._rest = rest if len(rest) <= _LONGEST_LINE else b"?"
-        values = [_sample(line, self._column) for line in lines if line.strip()]
-        samples = [value for value in values if value is not None]
-        return samples, len(values) - len(samples)
+        filled = [_cells(line) if self._column else [line] for line in lines if line.strip()]
+        rows = []
+        for cells in filled:
+            if (value := _sample(cells, self._column or 1)) is not None:
+                others = (_sample(cells, column) for column in self._others)
+                rows.append([value, *(math.nan if each is None else each for each in others)])
+        return rows, len(filled) - len(rows)
 
 
 def descriptor_feed(descriptor: int) -> Feed:
@@ -267,13 +308,14 @@ def serial_feed(name: str, baud: int = BAUD, reconnect_s: float = RECONNECT_S) -
         raise InputError(f"cannot open {name} ({error}); check its name, cable and permissions") from error
 
 
-def _sample(line: bytes, column: int | None) -> float | None:
-    """The line's value, NaN if it says `nan`, or None if it is a bad line."""
+def _cells(line: bytes) -> list[bytes]:
+    return line.split(find_separator([line.decode("latin-1")], ";\t,").encode() or None)
+
+
+def _sample(cells: list[bytes], column: int) -> float | None:
+    """The column's value, NaN if it says `nan`, or None if it is missing or no number."""
     try:
-        if column:
-            separator = find_separator([line.decode("latin-1")], ";\t,")
-            line = line.split(separator.encode() or None)[column - 1]
-        value = float(line)
+        value = float(cells[column - 1])
     except (IndexError, ValueError):
         return None
     return None if abs(value) > _GREATEST_SAMPLE else value

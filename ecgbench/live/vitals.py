@@ -17,7 +17,7 @@ RATE_WINDOW_S, HRV_WINDOW_S = 10, 30
 BASELINE_WINDOWS = 60
 HRV_FIELDS = ("sdnn_ms", "rmssd_ms", "pnn50_pct", "lf_ms2", "hf_ms2", "lf_hf")
 _QUALITY_WINDOW_S, _LEAST_JUDGED_S = 5, 3
-_LEAST_NORMAL_S, _LEAST_SPECTRUM_S = 20, 25  # of a window's 30 s; the second is one cycle of LF
+LEAST_NORMAL_S, LEAST_SPECTRUM_S = 20, 25  # of a window's 30 s; the second is one cycle of LF
 
 
 class Vitals:
@@ -40,11 +40,16 @@ class Vitals:
         self._pieces = [np.concatenate(self._pieces)[-round((HRV_WINDOW_S + 1) * self.fs) :]]
         return self._pieces[0][-round(span_s * self.fs) :]
 
+    def forget(self, second: int) -> None:
+        """Drop the beats and samples that are too old."""
+        while self.beats and self.beats[0].time_s < second - HRV_WINDOW_S:
+            self.beats.popleft()
+        self.signal(HRV_WINDOW_S)
+
     def tick(self, second: int) -> None:
         """Forget what is too old, and judge the newest signal."""
         self._second = second
-        while self.beats and self.beats[0].time_s < second - HRV_WINDOW_S:
-            self.beats.popleft()
+        self.forget(second)
         if second % _QUALITY_WINDOW_S == 0 or self.usable is None:
             self.usable = self._judge()
             if self.usable is False:
@@ -66,9 +71,9 @@ class Vitals:
         times_s = beat_times(signal, self.fs, marks) + first / self.fs
         intervals = beat_intervals(times_s, [beat.abnormal for beat in self.beats], list(self._poor_s))
         intervals.rr_ms[np.isnan([beat.rr_ms for beat in self.beats])[1:]] = np.nan
-        if np.nansum(intervals.rr_ms) < 1000 * _LEAST_NORMAL_S:
+        if np.nansum(intervals.rr_ms) < 1000 * LEAST_NORMAL_S:
             return None
-        metrics = hrv_metrics(intervals, min_span_s=_LEAST_SPECTRUM_S)
+        metrics = hrv_metrics(intervals, min_span_s=LEAST_SPECTRUM_S)
         return {name: metrics[name] for name in HRV_FIELDS}
 
     def _judge(self) -> bool | None:

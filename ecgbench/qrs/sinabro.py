@@ -187,19 +187,21 @@ def width_test(
     return sections.stop - sections.start <= max(width_factor * smoothed_r, np.ceil(smoothed_r))
 
 
-def detect(signal: ArrayLike, fs: float) -> Ints:
+def detect(signal: ArrayLike, fs: float, calibration: Calibration | None = None) -> Ints:
     """Sample indices of the beats, detected or interpolated, with the paper's parameters.
 
     Parameters
     ----------
     signal : one lead, in any unit and of either polarity. NaN is a missing sample.
     fs : the sampling rate in Hz.
+    calibration : from `calibrate` on 30 s of holding still, in the signal's unit, or one that the monitor
+        saved.
 
     Notes
     -----
     The method suits sinus rhythm only: it replaces premature beats by evenly spaced ones. Departures:
 
-    - It calibrates itself on every five minutes, where the paper has 30 s of holding still.
+    - Without a calibration, it calibrates itself on every five minutes.
     - The valid RR range comes from the median and MAD of its own peaks, not from a reference ECG.
     - The smoothing, which the paper leaves open, is a 400 ms moving average, or half an interval if less.
     - There are no windows to drop, so runs of more than three missed peaks are left empty.
@@ -212,25 +214,37 @@ def detect(signal: ArrayLike, fs: float) -> Ints:
     >>> round(float(np.median(np.diff(beats))) / 250, 1)  # seconds between beats
     1.0
     """
+    if not isinstance(calibration, Calibration | None):
+        raise InputError(f"the calibration is a {type(calibration).__name__}; give one pair's Calibration")
     samples, margin = np.asarray(signal), round(_MARGIN_S * fs)
     edges = np.linspace(0, len(samples), max(round(len(samples) / fs / _SESSION_S), 1) + 1).astype(np.int64)
     found = []
     for start, stop in pairwise(edges):
         first = max(start - margin, 0)
-        beats = first + _detect_session(samples[first : stop + margin].astype(float), fs)
+        beats = first + _detect_session(samples[first : stop + margin].astype(float), fs, calibration)
         found.append(beats[(beats >= start) & (beats < stop)])
     return np.concatenate(found)
 
 
-def _detect_session(signal: Floats, fs: float) -> Ints:
+def find_peaks(signal: Floats, fs: float, calibration: Calibration | None = None) -> Ints:
+    """The peaks of `detect` before their repair: band-pass, threshold, smoothing and width test."""
+    return _peaks(signal, fs, calibration)[0]
+
+
+def _peaks(signal: Floats, fs: float, calibration: Calibration | None) -> tuple[Ints, Bools]:
+    """The peaks, and which samples are neither missing nor flat."""
     filtered = preprocess(signal, fs)
     live = np.isfinite(signal) & (np.abs(filtered) > _ROUNDING * np.abs(bridge_gaps(signal)).max(initial=0))
     if not live.any():
-        return np.empty(0, dtype=np.int64)
-    calibration = calibrate(filtered[live], fs)
+        return np.empty(0, dtype=np.int64), live
+    calibration = calibration or calibrate(filtered[live], fs)
     smoothing_s = min(SMOOTHING_S, calibration.rr_s / 2)
     sections = find_sections(live * low_amplitude_filter(filtered, calibration), fs, smoothing_s)
-    peaks = sections.peak[width_test(sections, calibration, fs, smoothing_s)]
+    return sections.peak[width_test(sections, calibration, fs, smoothing_s)], live
+
+
+def _detect_session(signal: Floats, fs: float, calibration: Calibration | None) -> Ints:
+    peaks, live = _peaks(signal, fs, calibration)
     if len(peaks) < 2:
         return peaks.astype(np.int64)
     times_s = peaks / fs

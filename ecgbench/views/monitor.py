@@ -6,12 +6,12 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import closing, nullcontext
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import ipywidgets as widgets
 
-from ecgbench.live import History, Monitor, Notice
-from ecgbench.live.readout import Readout, summary_lines
+from ecgbench.live import Alarm, History, Monitor, Notice
+from ecgbench.live.readout import Readout, alarm_text, summary_lines
 from ecgbench.live.sources import Source
 from ecgbench.views.monitor_screen import Screen
 from ecgbench.views.recording_picker import complaint
@@ -27,6 +27,7 @@ class Display:
     opener : a function that opens the source.
     history : where to store the events, if anywhere.
     prepare : called with each run's new `Monitor` before it starts, to add listeners.
+    options : for each run's `Monitor`, such as `method` and `motion`.
     """
 
     _running: ClassVar["Display | None"] = None  # a cell that is run again must not leave a thread behind
@@ -36,7 +37,9 @@ class Display:
         opener: Callable[[], Source],
         history: History | None = None,
         prepare: Callable[[Monitor], object] | None = None,
+        **options: Any,
     ) -> None:
+        self._options = options
         self._opener, self._history, self._prepare = opener, history, prepare
         self.monitor: Monitor | None = None
         self.thread: threading.Thread | None = None
@@ -85,11 +88,12 @@ class Display:
             self._start.disabled, self._stop.disabled = False, True
 
     def _follow(self, source: Source) -> None:
-        monitor = self.monitor = Monitor(source.fs)
+        monitor = self.monitor = Monitor(source.fs, **self._options)
         self._source.value = source.name
         screen, readout = Screen(monitor), Readout(monitor)
-        notices: deque[Notice] = deque(maxlen=_NOTICES)
-        monitor.listen(Notice, notices.append)
+        notices: deque[tuple[float, str]] = deque(maxlen=_NOTICES)
+        monitor.listen(Notice, lambda it: notices.append((it.time_s, it.message)))
+        monitor.listen(Alarm, lambda it: notices.append((it.time_s, f"alarm: {alarm_text(it)}")))
         if self._prepare:
             self._prepare(monitor)
 
@@ -104,9 +108,9 @@ class Display:
         self._draw(screen, readout, notices)
         self.summary.value = "<b>Summary</b><br>" + "<br>".join(map(html.escape, summary_lines(summary)))
 
-    def _draw(self, screen: Screen, readout: Readout, notices: deque[Notice]) -> None:
+    def _draw(self, screen: Screen, readout: Readout, notices: deque[tuple[float, str]]) -> None:
         self.picture.value = screen.png()
         cell = "<span style='display:inline-block;min-width:8em'>{} <b>{}</b>&emsp;</span>"
         self.counts.value = "".join(cell.format(name, text) for name, text in readout.figures().items())
-        self.notices.value = "<br>".join(f"{it.time_s:.1f} s: {html.escape(it.message)}" for it in notices)
+        self.notices.value = "<br>".join(f"{time_s:.1f} s: {html.escape(text)}" for time_s, text in notices)
         self._drawn_s = time.monotonic()

@@ -1,46 +1,15 @@
 """Chances to sense the ECG in a log of phone use (the paper's Figure 1)."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
-from ecgbench.errors import InputError, unknown
-from ecgbench.readers.hints import LayoutSpec
-from ecgbench.readers.named_rows import named_rows
+from ecgbench.readers.usage import ELECTRODES as ELECTRODES
+from ecgbench.readers.usage import NO_CONTACT as NO_CONTACT
+from ecgbench.readers.usage import read_usage as read_usage
 
-# Named as in the paper's Figure 2. Any other use touches the case with one hand, or not at all.
-ELECTRODES = {"call": "a-front and b or c", "typing": "b and c", "landscape": "a-rear and d"}
-NO_CONTACT = ("hands_free_call", "one_hand", "other")
 DURATIONS_S = {"10–30 s": 10, "30–60 s": 30, "1–2 min": 60, "2–5 min": 120, "5 min or more": 300}
-_COLUMNS = ["person", "start", "end", "use_case"]
 # Made-up habits, of the paper's order of size: episodes a day, and their median length in seconds.
 _HABITS = {"call": (5, 70), "typing": (40, 12), "landscape": (4, 90), "one_hand": (60, 40)}
-
-
-def read_usage(path: str | Path, layout: LayoutSpec = None) -> pd.DataFrame:
-    """Read a log of phone use.
-
-    Parameters
-    ----------
-    path : a CSV with a row an episode: `person`, `start` and `end` (dates with times), and `use_case`.
-    layout : how to read it, where it cannot be guessed; as for `ecgbench.read`.
-
-    Returns
-    -------
-    A table of these columns, with times in UTC and without repeated rows.
-    """
-    with named_rows(Path(path), _COLUMNS, layout=layout) as rows:
-        if not rows.lines:
-            raise InputError("there are no episodes; add a row for each")
-        times = {name: rows.dates(name) for name in ("start", "end")}
-        use_cases = [each.lower() for each in rows.text("use_case", filled=True)]
-        log = pd.DataFrame({"person": rows.text("person"), **times, "use_case": use_cases})
-        for row in np.flatnonzero(log["end"] < log["start"]).tolist():
-            raise rows.error(row, "the episode ends before it starts; put the end after the start")
-        for row in np.flatnonzero(~log["use_case"].isin([*ELECTRODES, *NO_CONTACT])).tolist():
-            raise rows.error(row, unknown("use case", use_cases[row], [*ELECTRODES, *NO_CONTACT]))
-    return log.drop_duplicates()
 
 
 def simulate_usage(seed: int = 0, people: int = 14, days: int = 6) -> pd.DataFrame:
