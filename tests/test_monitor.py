@@ -278,7 +278,7 @@ def test_a_full_disk_is_loud_and_sets_the_exit_code(tmp_path):
     path, program = (
         tmp_path / "h.sqlite",
         "import resource; from ecgbench.cli import main; import ecgbench.live; "
-        "resource.setrlimit(resource.RLIMIT_FSIZE, (70_000, 70_000)); main()",
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (110_000, 110_000)); main()",
     )
     words = [sys.executable, "-c", program, "monitor", "-", "--fs", "250", "--json", "--history", str(path)]
     done = subprocess.run(words, input=text(ECG.signal), capture_output=True)

@@ -13,6 +13,7 @@ from ecgbench import InputError, analyze, hrv_metrics
 from ecgbench.data import Recording, simulate
 from ecgbench.data.motion import Motion, simulate_motion
 from ecgbench.data.simulator import render
+from ecgbench.edits import package_edits
 from ecgbench.live import (
     Activity,
     Alarm,
@@ -327,3 +328,4 @@ def test_the_display_takes_a_method():
     display.start()
     display.thread.join(120)
     assert "alarm: tachycardia" in display.notices.value and "tachycardia 1" in display.summary.value
+    assert not [edit for edit in package_edits() if edit.owner is Display]  # which workers would be sent

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ecgbench.analysis import Analysis, analyze
+from ecgbench.analysis.windows import spans_s
 from ecgbench.arrays import Floats
 from ecgbench.data.recording import Recording
 from ecgbench.hrv.intervals import Intervals
@@ -34,12 +35,12 @@ class Miao:
     piece_s = 1.0
 
     def __init__(self, out: Outlet, motion: MotionSource) -> None:
-        self.delay_s = STEP_S + SETTLE_S
+        self.delay_s = float(STEP_S + SETTLE_S)
         self._out, self._window, self._reporter = out, Window(out.fs), Reporter(out)
         self._activities = Activities(out, motion, WINDOW_S)
         self._alarms = Alarms(out, self._activities, STEP_S)
-        self._windows_s, self._graded_s = np.empty((0, 2)), 0.0
-        self._due_s = _FIRST_LOOK_S
+        self._windows_s: Floats = np.empty((0, 2))
+        self._graded_s, self._due_s = 0.0, _FIRST_LOOK_S
 
     def add(self, leads: Floats, motion: Floats | None) -> None:
         self._activities.add(motion, leads.shape[1])
@@ -67,7 +68,7 @@ class Miao:
     def _look(self, settled_s: float, *, is_last: bool = False) -> Beats:
         found = analyze(Recording(self._window.since(self._start_s()), self._out.fs))
         start_s, own_s = self._window.start_s, found.beats["time_s"].to_numpy()
-        self._windows_s = _spans_s(found.windows) + start_s
+        self._windows_s = spans_s(found.windows) + start_s
         beats = Beats(
             own_s + start_s,
             np.r_[np.nan, found.rate_intervals.rr_ms][: len(own_s)],
@@ -122,7 +123,3 @@ class Miao:
             if (start_s + end_s) / 2 > self._graded_s and (is_last or end_s < out.time_s - half_sample_s):
                 self._graded_s = end_s
                 out.send(Grade(*out.stamp(end_s), start_s, *values))
-
-
-def _spans_s(table: pd.DataFrame) -> Floats:
-    return np.column_stack([table["start_s"], table["end_s"]])

@@ -101,7 +101,8 @@ class Outlet:
     def hrv(self, time_s: float, measures: Mapping[str, float]) -> None:
         """Report a window's HRV, and the stress index once there is a baseline."""
         self.totals["hrv_windows"] += 1
-        self.send(Hrv(*self.stamp(time_s), **measures))
+        time_s, use_case, app = self.stamp(time_s)
+        self.send(Hrv(time_s, use_case, app, **measures))
         index = self._stress.update(measures["rmssd_ms"])
         if index is not None and self._stress.baseline_rmssd_ms:
             self.send(Context(*self.stamp(time_s), index, self._stress.baseline_rmssd_ms))

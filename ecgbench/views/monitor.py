@@ -30,7 +30,9 @@ class Display:
     options : for each run's `Monitor`, such as `method` and `motion`.
     """
 
-    _running: ClassVar["Display | None"] = None  # a cell that is run again must not leave a thread behind
+    # A cell that is run again must not leave a thread behind. This is changed in place, since a name that
+    # is bound anew counts as a user's edit, which would be sent to worker processes.
+    _running: ClassVar[list["Display"]] = []
 
     def __init__(
         self,
@@ -65,10 +67,11 @@ class Display:
 
     def start(self) -> None:
         """Begin a run, after ending any other display's."""
-        if (other := Display._running) and other.thread:
+        for other in self._running:
             other.stop()
-            other.thread.join(_HANDOVER_S)
-        Display._running, self._stopping = self, False
+            if other.thread:
+                other.thread.join(_HANDOVER_S)
+        self._running[:], self._stopping = [self], False
         self._start.disabled, self._stop.disabled = True, False
         self.counts.value, self.notices.value, self.summary.value = "starting…", "", ""
         self.thread = threading.Thread(target=self._work, daemon=True)
