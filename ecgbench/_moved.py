@@ -204,10 +204,6 @@ MOVED = {
     "workbench.reports:write_front_page": "workbench.front_page:write_front_page",
     "workbench.reports:write_grid": "workbench.front_page:write_grid",
 }
-# INTERIM
-for _file in sorted(__import__("pathlib").Path(__file__).parent.glob("_rows/*.txt")):
-    MOVED |= dict(_row.split() for _row in _file.read_text(encoding="utf-8").splitlines() if _row.strip())
-# END INTERIM
 _SPLIT = {old.partition(":")[0] for old in MOVED if ":" in old}
 _PACKAGES = {old.partition(":")[0].rpartition(".")[0] for old in MOVED}
 

@@ -59,8 +59,9 @@ def portable(function: Callable[..., Any]) -> Callable[..., Any]:
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, thing: Any) -> Any:
             # A replacement may call the original, which is no longer found under its own name.
-            if isinstance(thing, FunctionType) and _noted(thing.__module__).get(thing.__name__) is thing:
-                return _original, (thing.__module__, thing.__name__)
+            place = (thing.__module__, thing.__name__) if isinstance(thing, FunctionType) else None
+            if place and _noted(place[0]).get(place[1]) is thing:
+                return _original, place
             return super().reducer_override(thing)
 
     modules, packed = _own_modules(), io.BytesIO()

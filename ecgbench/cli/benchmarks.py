@@ -84,6 +84,11 @@ def monitor(scratch: Path) -> Rows:
     summary = Monitor(_FS).run(Replay(recording, speed=0))
     yield "monitor, faster than real time", summary["duration_s"] / (time.perf_counter() - start), "times"
     yield "monitor, latest report of a beat (search-back aside)", summary["worst_latency_ms"], "ms"
+    for method in ("sinabro", "default"):
+        Monitor(_FS, method=method).run(Replay(recording, speed=0), 40)
+        start = time.perf_counter()
+        lasted_s = Monitor(_FS, method=method).run(Replay(recording, speed=0), 600)["duration_s"]
+        yield f"the same speed with --method {method}", lasted_s / (time.perf_counter() - start), "times"
 
 
 def j48(scratch: Path) -> Rows:

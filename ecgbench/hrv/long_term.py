@@ -100,7 +100,8 @@ def _entropy(rr_ms: Floats) -> float:
     runs = np.lib.stride_tricks.sliding_window_view(rr_ms, ENTROPY_RUN + 1)
     runs, tolerance = runs[~np.isnan(runs).any(axis=1)], ENTROPY_TOLERANCE_SD * np.nanstd(rr_ms, ddof=1)
     blocks = np.array_split(runs, len(runs) // _ENTROPY_BLOCK + 1)
-    alike, still_alike = sum(_matches(each[each[:, 0].argsort()].T.copy(), tolerance) for each in blocks)
+    counts = [_matches(each[each[:, 0].argsort()].T.copy(), tolerance) for each in blocks]
+    alike, still_alike = np.sum(counts, axis=0)
     return math.log(alike / still_alike) if still_alike else math.nan
 
 

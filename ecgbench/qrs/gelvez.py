@@ -92,7 +92,7 @@ def r_height(samples: Floats, mean: Floats) -> Floats:
     """
     height, present = np.full(len(samples), np.nan), np.isfinite(mean)
     if count := int(present.sum()):
-        rise = (samples - mean)[present]
+        rise: Floats = (samples - mean)[present]
         for smooth, size in ((maximum_filter1d, _BEAT_SAMPLES), (median_filter, _HEIGHT_SAMPLES)):
             rise = _trailing(smooth(rise, min(size, count)), min(size, count))
         height[present] = np.maximum(rise, _ROUNDING * np.abs(samples[present]).max())

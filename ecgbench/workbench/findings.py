@@ -17,8 +17,9 @@ from ecgbench.workbench.claims import (
     read_claims,
 )
 
-COLUMNS = ["paper", "finding", "verdict", "ours", "cause", "basis", "fitted", "notebook", "id"]
+COLUMNS = ["paper", "finding", "verdict", "ours", "cause", "basis", "fitted", "notebook", "id", "topic"]
 _WORST_FIRST = (DIFFERS, INCONCLUSIVE, REPRODUCED, NOT_COMPARABLE, NOT_TESTABLE)
+_JUDGED = (REPRODUCED, INCONCLUSIVE, DIFFERS)
 _DATA = {
     "same": "the paper's data",
     "substitute": "other real data",
@@ -33,7 +34,7 @@ def judge(ledger: Ledger, *, judged: bool = True) -> pd.DataFrame:
     for stated in (each for folder in ledger.folders for each in _stated(folder)):
         own = claims[(claims["paper"] == stated["paper"]) & (claims["finding"] == stated["id"])]
         if len(own):
-            rows.append(stated | _outcome(stated, own))
+            rows.append({"topic": stated["id"]} | stated | _outcome(stated, own))
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
@@ -46,6 +47,18 @@ def findings_text(findings: pd.DataFrame) -> str:
         parts = [f"- **{row['verdict'].capitalize()}.**", f"*{row['finding']}*", row["ours"], row["cause"]]
         lines.append(" ".join(filter(None, [*parts, remarks and f"({remarks[0].upper()}{remarks[1:]}.)"])))
     return "\n".join(lines)
+
+
+def overview(findings: pd.DataFrame) -> pd.DataFrame:
+    """A row a paper: the data behind its verdicts, and the topics of its findings under each verdict."""
+    rows = {}
+    for paper, own in findings[findings["verdict"].isin(_JUDGED)].groupby("paper", sort=False):
+        bases = dict.fromkeys(", ".join(own["basis"]).split(", "))
+        rows[paper] = {"Data": "; ".join(_DATA[basis] for basis in bases if basis in _DATA)}
+        rows[paper] |= {
+            name.capitalize(): "; ".join(own["topic"][own["verdict"] == name]) for name in _JUDGED
+        }
+    return pd.DataFrame(rows).T.rename_axis("Paper")
 
 
 def _stated(folder: Path) -> list[dict[Any, Any]]:

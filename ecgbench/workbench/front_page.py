@@ -12,7 +12,7 @@ from ecgbench.workbench.markdown import claims_text, plain, table_text
 
 MARK = "<!-- Written by ecgbench reproduce. -->"
 _PREFACE = (
-    "Each paper's main findings, in italics, and what we measured, with 95% intervals over records or "
+    "Below are the papers' findings, in italics, and what we measured, with 95% intervals over records or "
     "people. A finding is **inconclusive** where the interval spans the limit, or another reasonable reading "
     "of the paper flips it. On other data than the paper's, **differs** does not show that the paper is "
     "wrong. See also [findings.csv](findings.csv), and [every published number beside ours](claims.md)."
@@ -53,10 +53,12 @@ def write_front_page(root: Path) -> None:
     _write(root / "claims.csv", ledger[claims.COLUMNS].to_csv(index=False, lineterminator="\n"))
     _write(root / "findings.csv", found[findings.COLUMNS].to_csv(index=False, lineterminator="\n"))
     simulated = " (simulated data)" * any(record["data"] == "simulated" for record in records.values())
-    front = [MARK, f"# What held{simulated}", _PREFACE]
+    glance = findings.overview(found).rename(index=_short).reset_index()
+    front = [MARK, f"# What held{simulated}", table_text(glance) if len(glance) else "", _PREFACE]
     full = [MARK, f"# Published beside ours{simulated}", _LEDGER_PREFACE]
     for paper, rows in ledger.groupby("paper", sort=False):
-        own = [records[name] for name in rows["run"].unique()]
+        own = [records[name] for name in found["run"][found["paper"] == paper].unique()]
+        own = own or [records[name] for name in rows["run"].unique()]
         citation = claims.PAPERS.get(str(paper), str(paper))
         front += [f"## {_short(str(paper))}", f"{citation} Reports: {', '.join(map(_link, own))}."]
         front += [findings.findings_text(found[found["paper"] == paper]), _key_figure(str(paper), own)]
