@@ -25,6 +25,7 @@ from ecgbench.rhythm.rate import sound_intervals
 from ecgbench.rhythm.segments import quantiles
 from ecgbench.rhythm.ventricular import FLUTTER, TACHYCARDIA
 from ecgbench.training import rhythm as training
+from ecgbench.training.rhythm_atria import altered_runs, with_intervals
 from ecgbench.training.rhythm_beats import healthy_runs, interval_runs
 
 FS = 250
@@ -228,6 +229,25 @@ def test_a_trained_network_tells_its_classes_apart_and_a_fold_never_sees_its_peo
     for record, is_same in (("set/2_walk", True), ("set/3", False)):
         weights = (without(record, each).arrays[f"intervals_{LAYER_ARRAYS[0]}"] for each in (model, misled))
         assert np.array_equal(*weights) == is_same
+
+
+def test_p_waves_read_alike_in_either_polarity_and_agree_until_they_are_removed():
+    rr_s = np.full(30, 0.9)
+    signal, marks = played(rr_s.cumsum(), 28), np.rint(rr_s.cumsum() * FS).astype(int)
+    waves = irregularity.atrial_waves(signal, FS, marks)
+    np.testing.assert_allclose(irregularity.atrial_waves(-3 * signal, FS, marks), waves, atol=1e-5)
+    removed, _, kept = altered_runs(waves, rr_s, np.random.default_rng(0), is_fibrillation=False).itertuples()
+    assert (removed.label, kept.label) == (1, 0)
+    assert removed.bump_agreement < 0.2 and kept.bump_agreement > 0.7
+
+
+def test_borrowed_intervals_are_fibrillation_of_the_same_fold_and_length():
+    columns = ["person", "intervals", "usual", "label"]
+    donors = [("a", 3, 0.1, 1), ("a", 2, 0.2, 1), ("a", 3, 0.3, 0), ("b", 3, 0.4, 1)]
+    runs = [("c", 3, np.nan, 1), ("c", 2, np.nan, 0), ("d", 3, np.nan, 1), ("d", 3, 0.9, 0)]
+    atria, intervals = (pd.DataFrame(rows, columns=columns).assign(source="set") for rows in (runs, donors))
+    filled = with_intervals(atria, intervals, {"a": 0, "b": 1, "c": 0, "d": 1}, np.random.default_rng(0))
+    assert filled["usual"].tolist() == [0.1, 0.2, 0.4, 0.9] and filled["label"].equals(atria["label"])
 
 
 def test_the_study_runs_on_stand_ins():

@@ -1,6 +1,7 @@
 """Atrial fibrillation from the intervals between beats and, where there is an ECG, from the P waves."""
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +14,18 @@ from ecgbench.rhythm.segments import batches
 FIBRILLATION = "atrial fibrillation"
 FEWEST, MOST, _STEP = 10, 40, 20  # intervals in a run that is judged, and from one run to the next
 SHORTEST_S = 30  # of an episode, by the clinical convention, and of a break that ends one
-_WHOLE_LIST, _WHOLE_ECG = -1.0, -2.0  # the limit for a short stretch, which has one chance to be wrong
 EDGE_S = 15  # how far off an episode's ends may be
 _BESIDE_WAVES = ("usual", "step_0.75", "deviation_0.75", "value_lag_1")
-_HOLD, _START = 0.0, 2.0  # an episode lasts while the log odds are over the first, and must reach the second
+_ATRIA_WEIGHT = 0.85  # alone, the second network takes frequent ectopy with faint P waves for fibrillation
+_HOLD = 0.0  # an episode lasts while the log odds are over this
+
+
+class _Limits(NamedTuple):
+    start: float  # the log odds that an episode must reach
+    whole: float  # those of a short stretch, which has one chance to be wrong
+
+
+_FOR_LIST, _FOR_ECG = _Limits(start=2.0, whole=-1.0), _Limits(start=3.0, whole=-1.5)
 
 
 def fibrillation_s(intervals: Intervals, waves: Floats | None = None, model: ModelSource = None) -> Floats:
@@ -37,10 +46,10 @@ def fibrillation_s(intervals: Intervals, waves: Floats | None = None, model: Mod
     borders = np.r_[0, np.flatnonzero(np.diff(ends_s) > SHORTEST_S) + 1, len(rr_s)]
     stretches = np.column_stack([borders[:-1], borders[1:]])[np.diff(borders) >= FEWEST]
     odds = _odds(rr_s, None if waves is None else waves[known], stretches, model)
-    found, whole = [np.empty((0, 2))], _WHOLE_LIST if waves is None else _WHOLE_ECG
+    found, limits = [np.empty((0, 2))], _FOR_LIST if waves is None else _FOR_ECG
     for first, stop in stretches:
         edges_s = np.r_[ends_s[first] - rr_s[first], ends_s[first:stop]]
-        found.append(edges_s[runs(_in_episode(odds[first:stop], edges_s, whole))])
+        found.append(edges_s[runs(_in_episode(odds[first:stop], edges_s, limits))])
     return np.concatenate(found)
 
 
@@ -70,19 +79,20 @@ def _odds(rr_s: Floats, waves: Floats | None, stretches: Ints, model: ModelSourc
         odds = features["verdict"]
         if waves is not None:
             features |= irregularity.describe_waves(waves[rows], rr_s[rows])
-            # Alone, the second network takes frequent ectopy with faint P waves for fibrillation.
-            odds = (odds + log_odds(probabilities("atria", features, model)[:, 1])) / 2
+            with_waves = log_odds(probabilities("atria", features, model)[:, 1])
+            odds = _ATRIA_WEIGHT * with_waves + (1 - _ATRIA_WEIGHT) * odds
         np.add.at(total, rows, np.broadcast_to(odds[:, None], rows.shape))
         np.add.at(count, rows, 1)
     return total / np.maximum(count, 1)
 
 
-def _in_episode(odds: Floats, edges_s: Floats, whole: float) -> Bools:
+def _in_episode(odds: Floats, edges_s: Floats, limits: _Limits) -> Bools:
     if edges_s[-1] - edges_s[0] < 2 * SHORTEST_S:
-        return np.full(len(odds), odds.mean() > whole)
+        return np.full(len(odds), odds.mean() > limits.whole)
     inside = np.zeros(len(odds), bool)
     for first, stop in runs(odds > _HOLD):
-        inside[first:stop] = edges_s[stop] - edges_s[first] >= SHORTEST_S and odds[first:stop].max() > _START
+        is_long = edges_s[stop] - edges_s[first] >= SHORTEST_S
+        inside[first:stop] = is_long and odds[first:stop].max() > limits.start
     for first, stop in runs(~inside):
         inside[first:stop] = edges_s[stop] - edges_s[first] < SHORTEST_S
     return inside

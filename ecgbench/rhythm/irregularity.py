@@ -11,8 +11,10 @@ from ecgbench.rhythm.segments import TINY, quantiles
 _FLOOR = 0.004  # added to a relative difference: the size of the errors in beat times
 _LAGS = 8  # the longest pattern of ectopic beats, or breath, that is looked for
 _P_S, _QRS_S = (-0.27, -0.06), (-0.06, 0.06)
-_STEP_S = 0.015  # the waves are averaged over steps of this length
+STEP_S = 0.015  # the waves are averaged over steps of this length
 _LATE_STEP = 4
+_HALF_WIDTHS = (2, 3)  # of a P wave, in steps
+_FAINT = 0.01  # of the QRS's height
 
 _Features = Iterator[tuple[str, Floats]]
 
@@ -88,16 +90,22 @@ def _size(logs: Floats) -> Floats:
 
 
 def atrial_waves(signal: Floats, fs: float, marks: Ints) -> Floats:
-    """A row a beat: the lead where its P wave belongs, as a share of the QRS's height."""
-    step = max(round(_STEP_S * fs), 1)
-    steps = np.rint(np.arange(_P_S[0], _QRS_S[1], _STEP_S) * fs).astype(np.int64)
+    """A row a beat: the lead where its P wave belongs, as a share of the QRS's height.
+
+    The lead is turned so that its usual QRS points up, as a sinus P wave then mostly does.
+    """
+    step = max(round(STEP_S * fs), 1)
+    steps = np.rint(np.arange(_P_S[0], _QRS_S[1], STEP_S) * fs).astype(np.int64)
     places = marks[:, None] + steps
     around = np.zeros(places.shape)
     for k in range(step):
         around += signal.take(places + k, mode="clip")
     around /= step
-    count = round((_P_S[1] - _P_S[0]) / _STEP_S)
-    waves, height = around[:, :count], np.ptp(around[:, count:], axis=1, keepdims=True)
+    count = round((_P_S[1] - _P_S[0]) / STEP_S)
+    waves, qrs = around[:, :count], around[:, count:] - around[:, count - 2 : count].mean(axis=1)[:, None]
+    height = np.ptp(qrs, axis=1, keepdims=True)
+    if np.median(np.nan_to_num(qrs.max(axis=1) + qrs.min(axis=1))) < 0:
+        waves = -waves
     waves = np.nan_to_num(waves - waves.mean(axis=1, keepdims=True)) / (np.nan_to_num(height) + 1e-30)
     return np.clip(waves, -2, 2).astype(np.float32)
 
@@ -106,16 +114,45 @@ def describe_waves(waves: Floats, rr_s: Floats) -> dict[str, Floats]:
     """Named features of rows of `atrial_waves`, each beat with the interval before it.
 
     The beats after the shorter intervals are left out, since the last T wave lies where their P wave would.
-    Its tail is kept out in two ways: by taking only the late part, and by removing a cubic from the whole.
+    Its tail is kept out in two ways: by taking only the late part, and by removing a curve from the whole.
     """
     later = np.argsort(rr_s, axis=1, kind="stable")[:, rr_s.shape[1] // 3 :]
     waves = np.take_along_axis(waves, later[..., None], axis=1)
-    features = {}
-    for name, part, degree in (("late_wave", waves[..., _LATE_STEP:], 1), ("bump", waves, 3)):
-        trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, part.shape[2]), degree)
-        shapes = part - part @ (trend @ np.linalg.pinv(trend))
-        usual = np.median(shapes, axis=1, keepdims=True)
-        size, scatter = usual[:, 0].std(axis=1), np.median((shapes - usual).std(axis=2), axis=1)
-        features[f"{name}_size"] = np.log(size + 1e-3)
-        features[f"{name}_clarity"] = np.log((size + 1e-4) / (scatter + 1e-4))
-    return features
+    late, bump = detrended(waves[..., _LATE_STEP:], 1), detrended(waves, 3)
+    return {
+        **dict(_clarity(late, "late_wave")),
+        **dict(_clarity(bump, "bump")),
+        "late_wave_agreement": _agreement(late),
+        "bump_agreement": _agreement(bump),
+        "ripple_agreement": _agreement(detrended(waves, 5)),
+        "late_wave_height": np.arcsinh(np.median(late, axis=1)[:, 2:-2].mean(axis=1) / _FAINT),
+        **dict(_peaks(np.median(detrended(waves, 1), axis=1))),
+    }
+
+
+def detrended(waves: Floats, degree: int) -> Floats:
+    """Each wave less the polynomial that fits it best."""
+    trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, waves.shape[-1]), degree)
+    return waves - waves @ (trend @ np.linalg.pinv(trend)).astype(waves.dtype)
+
+
+def _clarity(shapes: Floats, name: str) -> _Features:
+    usual = np.median(shapes, axis=1, keepdims=True)
+    size, scatter = usual[:, 0].std(axis=1), np.median((shapes - usual).std(axis=2), axis=1)
+    yield f"{name}_size", np.log(size + 1e-3)
+    yield f"{name}_clarity", np.log((size + 1e-4) / (scatter + 1e-4))
+
+
+def _agreement(shapes: Floats) -> Floats:
+    """The mean correlation between two beats of a run. A noisy beat weighs no more than a quiet one."""
+    units = shapes / (np.linalg.norm(shapes, axis=2, keepdims=True) + 1e-6)
+    pairs = (units.sum(axis=1) ** 2).sum(axis=1) - (units**2).sum(axis=(1, 2))
+    return pairs / (shapes.shape[1] * (shapes.shape[1] - 1))
+
+
+def _peaks(usual: Floats) -> _Features:
+    """How far the usual wave rises above its two sides, and how far it dips below them."""
+    for half in _HALF_WIDTHS:
+        heights = usual[:, half:-half] - (usual[:, : -2 * half] + usual[:, 2 * half :]) / 2
+        yield f"peak_{half}", np.arcsinh(heights.max(axis=1) / _FAINT)
+        yield f"dip_{half}", np.arcsinh(heights.min(axis=1) / _FAINT)

@@ -16,6 +16,7 @@ from ecgbench.models import Model
 from ecgbench.parallel import one_blas_thread, parallel_map
 from ecgbench.rhythm.fibrillation import with_verdict
 from ecgbench.rhythm.model import FEATURE_LIMIT_SD, LAYER_ARRAYS, without
+from ecgbench.training.rhythm_atria import with_intervals
 from ecgbench.training.rhythm_examples import SETS, Examples, examples, sources
 
 FOLDS = 5
@@ -62,6 +63,7 @@ def fit(tables: Examples, seed: int = 0) -> Model:
     for question in _NETWORKS:
         table = tables[question]
         if question == "atria":
+            table = with_intervals(table, tables["intervals"], fold_of, np.random.default_rng(seed))
             table = _with_interval_odds(table, Model("rhythm", arrays, ""))
         folds = table["person"].map(fold_of).to_numpy()
         arrays |= _networks(question, table.drop(columns=_ABOUT), table["label"].to_numpy(), folds, seed)

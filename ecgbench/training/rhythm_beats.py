@@ -14,6 +14,7 @@ from ecgbench.quality.segments import whole_segments
 from ecgbench.rhythm import irregularity, rate
 from ecgbench.rhythm.fibrillation import FEWEST, MOST
 from ecgbench.training.augmentation.disturbances import FS, bursts, noise, recorder
+from ecgbench.training.rhythm_atria import altered_runs
 from ecgbench.training.rhythm_waves import recorded_noise
 
 _CLIP_S = 40
@@ -93,8 +94,13 @@ def atrial_runs(
     is_fibrillation: Bools,
     count: int,
     rng: Generator,
+    *,
+    altered: int = 0,
 ) -> pd.DataFrame:
-    """Runs of an ECG's conducted beats, with the features of their intervals and of their P waves."""
+    """Runs of an ECG's conducted beats, with the features of their intervals and of their P waves.
+
+    `altered` more runs go through `rhythm_atria.altered_runs`.
+    """
     rr_s, is_ventricular = np.diff(marks) / fs, np.isin(classes, ["V", "F"])
     kept = np.flatnonzero(~is_ventricular[1:] & ~is_ventricular[:-1] & (rr_s < 3))
     if len(kept) < FEWEST:
@@ -105,6 +111,13 @@ def atrial_runs(
         features = irregularity.describe(rr_s[rows]) | irregularity.describe_waves(waves[rows], rr_s[rows])
         share = is_fibrillation[rows].mean(axis=1)
         tables.append(pd.DataFrame(features).assign(label=share.astype(int))[share % 1 == 0])
+    (own_rng,) = rng.spawn(1)  # so that the other questions' examples do not depend on these
+    for length in np.minimum(own_rng.choice(_LENGTHS[1:], altered), len(kept)):
+        run = kept[own_rng.integers(len(kept) - length + 1) :][:length]
+        if np.ptp(is_fibrillation[run].astype(int)) == 0:
+            tables.append(
+                altered_runs(waves[run], rr_s[run], own_rng, is_fibrillation=is_fibrillation[run[0]])
+            )
     return pd.concat(tables)
 
 

@@ -32,6 +32,7 @@ _MADE = 24  # batches of simulated examples
 _NOISES = 5  # batches of recorded noise alone
 NOISE_TRAINING_S = 900  # of nstdb's first channel, only this much is learnt from
 _UNNOTED = "svdb/804"  # it looks like fibrillation throughout, and svdb has no rhythm notes to say so
+_ALTERED = {True: 8, False: 2}  # runs to alter from a lead with fibrillation, and from one without
 _UNREADABLE = 3.5  # a ctu record whose mean grade is over this counts as noise
 
 Examples = dict[str, pd.DataFrame]  # by question: features, and a `label`
@@ -74,8 +75,9 @@ def _annotated(source: str, rng: Generator) -> Examples:
         pieces.append(waves.noted(record, 200, rng))
     is_fibrillation = waves.rhythm_at(record.reference, marks.times_s[1:]) == "(AFIB"
     about = record.fs, marks.samples, marks.classes, is_fibrillation, 10 if is_mitdb else 5, rng
+    altered = _ALTERED[bool(is_fibrillation.any())]
     found = {
-        "atria": pd.concat([beats.atrial_runs(lead, *about) for lead in record.signals]),
+        "atria": pd.concat([beats.atrial_runs(lead, *about, altered=altered) for lead in record.signals]),
         "waves": pd.concat(pieces),
         "rate": beats.rated_in_noise(record, 30 if is_mitdb else 15, rng),
         "intervals": _intervals(marks, record.reference, 50 if is_mitdb else 25, rng),
@@ -122,16 +124,17 @@ def _cinc2017(source: str, rng: Generator) -> Examples:
     record, label = load_record(source), _cinc2017_labels()[source]
     pieces = waves.ordinary(record, 30, rng, NOISE) if label == "~" else waves.ordinary(record, 8, rng)
     # Fibrillation is rare in the set, so each such record gives more runs.
-    runs = _detected_runs(record, {"A": 14, "N": 3, "O": 2, "~": 1}[label], rng, is_fibrillation=label == "A")
+    count, altered = {"A": 14, "N": 3, "O": 2, "~": 1}[label], _ALTERED[label == "A"] if label in "AN" else 0
+    runs = _detected_runs(record, count, rng, is_fibrillation=label == "A", altered=altered)
     return {"waves": pieces, "atria": runs}
 
 
 def _detected_runs(
-    record: Recording, count: int, rng: Generator, *, is_fibrillation: bool = False
+    record: Recording, count: int, rng: Generator, *, is_fibrillation: bool = False, altered: int = 0
 ) -> pd.DataFrame:
     marks = detect_beats(record.signal, record.fs)
     classes, labels = classify_beats(record.signal, record.fs, marks), np.full(len(marks), is_fibrillation)
-    return beats.atrial_runs(record.signal, record.fs, marks, classes, labels, count, rng)
+    return beats.atrial_runs(record.signal, record.fs, marks, classes, labels, count, rng, altered=altered)
 
 
 @cache
