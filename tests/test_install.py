@@ -57,8 +57,18 @@ def test_the_commands_work_from_any_folder(source, scripts, tmp_path):
     summary = json.loads(ecgbench("analyze", "ecg.txt", "--fs", 250, "--json", "--out", "analysed"))
     assert summary["beats"] == len(made.reference) and any((tmp_path / "analysed").rglob("*.pdf"))
 
-    # With the wheel every notebook runs, which also shows that none needs an extra or a data set.
-    ecgbench("reproduce", *(() if source == "wheel" else ("beat_classification",)), "--data", "simulated")
+    # With the wheel every notebook runs, which also shows that none needs an extra or a data set,
+    # and that every figure fits one column.
+    ecgbench(
+        "reproduce",
+        *(() if source == "wheel" else ("beat_classification",)),
+        "--data",
+        "simulated",
+        "--width",
+        3.5,
+    )
+    records = [json.loads(file.read_bytes()) for file in tmp_path.glob("reports/simulated/*/run.json")]
+    assert [figure for record in records for figure in record["figures"] if "faults" in figure] == []
     assert "gradl2012" in (tmp_path / "reports" / "simulated" / "claims.csv").read_text(encoding="utf-8")
 
     ecgbench("init", "mine")
