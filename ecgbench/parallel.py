@@ -1,10 +1,12 @@
 """The use of cores: one map for work over records, people and grids, and a limit on BLAS's threads."""
 
+import multiprocessing
 import os
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
@@ -20,6 +22,7 @@ Outcome = TypeVar("Outcome")
 # Settings travel in the environment, because a notebook's kernel is another process.
 JOBS, SCHEDULER = "ECGBENCH_JOBS", "ECGBENCH_SCHEDULER"
 _CONNECT_TIMEOUT_S = 5
+LONG_S = 7200  # a recording from this length is worth two threads
 _WATCH_S = 0.5
 _WORKER_NICENESS = 5  # so that a panel stays quick while an experiment runs
 UNDER_WAY: dict[int, tuple[int, int]] = {}  # for progress bars: the items done and in all, of each map
@@ -65,6 +68,25 @@ def as_finished(function: Callable[[Item], Outcome], items: Iterable[Item]) -> I
                 yield from Parallel(return_as="generator_unordered", **start)(tasks)
             except BrokenExecutor as error:
                 raise InputError("a worker process died, perhaps for lack of memory; try --jobs 1") from error
+
+
+def in_two_threads(
+    function: Callable[[Item], Outcome], items: Iterable[Item], *, worthwhile: bool
+) -> Iterator[Outcome]:
+    """`map` over the pieces of one long recording, two at a time so that memory stays bounded.
+
+    It keeps to one thread unless that is `worthwhile`, under `--jobs 1`, and in a worker process.
+    """
+    if not worthwhile or _jobs() == 1 or multiprocessing.parent_process():
+        yield from map(function, items)
+        return
+    with ThreadPoolExecutor(2) as pool, one_blas_thread():
+        pending: deque[Future[Outcome]] = deque()
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > 2:
+                yield pending.popleft().result()
+        yield from (each.result() for each in pending)
 
 
 @contextmanager

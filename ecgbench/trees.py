@@ -8,7 +8,8 @@ from ecgbench.arrays import Floats, Ints
 LEAF = -1  # in place of a node's feature
 
 
-@njit(cache=True, boundscheck=True)  # a damaged model must raise an IndexError, not crash the process
+# A damaged model must raise an IndexError, not crash the process.
+@njit(cache=True, boundscheck=True, nogil=True)
 def find_leaves(table: Floats, roots: Ints, feature: Ints, threshold: Floats, children: Ints) -> Ints:
     """The leaf that each row of `table` reaches in each tree.
 

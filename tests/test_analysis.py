@@ -211,3 +211,13 @@ def test_a_summary_that_is_not_ours_is_kept(tmp_path):
 def test_one_bad_file_is_one_line(cli, tmp_path):
     code, printed, errors = cli("analyze", tmp_path / "none.csv")
     assert (code, printed, errors.count("\n")) == (2, "", 1)
+
+
+def test_two_threads_give_the_same_analysis_as_one(monkeypatch):
+    made = simulate(2500, 125, ventricular=0.05, noise_mv={"em": 0.1})
+    alone = analyze(made)
+    monkeypatch.setenv("ECGBENCH_JOBS", "2")
+    for module in ("beats.classifier", "quality.model"):
+        monkeypatch.setattr(f"ecgbench.{module}.LONG_S", 0)
+    threaded = analyze(made)
+    assert threaded.beats.equals(alone.beats) and threaded.windows.equals(alone.windows)

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ecgbench.arrays import Floats, Ints, Strings, check_fs, check_signal, first_best
-from ecgbench.beats.dominant import stretches
+from ecgbench.beats.dominant import Stretch, stretches
 from ecgbench.beats.features import Columns, describe
 from ecgbench.beats.rules import apply_rules
 from ecgbench.errors import InputError
 from ecgbench.models import Model, load_model
-from ecgbench.parallel import one_blas_thread
+from ecgbench.parallel import LONG_S, in_two_threads, one_blas_thread
 from ecgbench.trees import find_leaves
 
 CLASSES = np.array(list("NSVF"))
@@ -65,12 +65,17 @@ def classify_beats(
     marks, order = np.unique(_check_beats(beats, len(samples)), return_inverse=True)
     model = load_model("beats", model)
     classes = np.full(len(marks), "Q")
-    for stretch in stretches(samples, fs, marks):
+
+    def classify(stretch: Stretch) -> tuple[Ints, Strings]:
         columns = describe(stretch)
         calls = _calls(columns, model)
         if model.arrays.get(RHYTHM_RULES):
             calls = apply_rules(calls, stretch, columns)
-        classes[stretch.index[stretch.core]] = calls[stretch.core]
+        return stretch.index[stretch.core], calls[stretch.core]
+
+    worthwhile = len(samples) / fs >= LONG_S and not hasattr(model, "estimator")  # that may not bear threads
+    for index, calls in in_two_threads(classify, stretches(samples, fs, marks), worthwhile=worthwhile):
+        classes[index] = calls
     return classes[order]
 
 

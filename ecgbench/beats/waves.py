@@ -63,7 +63,7 @@ def running_mean(values: Floats, weights: Floats, beats: float, side: str = "bot
     return means.reshape(values.shape)
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _interpolate(trace: Floats, at: Floats, offsets: Floats) -> Floats:
     rows = np.empty((len(at), len(offsets)), dtype=np.float32)
     for i in range(len(at)):
@@ -75,7 +75,7 @@ def _interpolate(trace: Floats, at: Floats, offsets: Floats) -> Floats:
     return rows
 
 
-@njit(cache=True, error_model="numpy")
+@njit(cache=True, nogil=True, error_model="numpy")
 def _fall_off(distances: Floats) -> None:
     """Each value to the power of -4, in place. The clipping keeps the result within float32."""
     for k in range(len(distances)):
@@ -83,7 +83,7 @@ def _fall_off(distances: Floats) -> None:
         distances[k] = np.float32(1) / (squared * squared)
 
 
-@njit(cache=True, error_model="numpy")
+@njit(cache=True, nogil=True, error_model="numpy")
 def _fading_mean(rows: Floats, weights: Floats, fade: float, before: bool, after: bool) -> Floats:
     count, columns = rows.shape
     sums, totals, whole = np.zeros_like(rows), np.zeros(count), np.zeros(columns)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from ecgbench.arrays import Floats, Ints, check_fs, check_signal, first_best
 from ecgbench.errors import InputError
 from ecgbench.models import Model, load_model
+from ecgbench.parallel import LONG_S, in_two_threads
 from ecgbench.quality.features import describe
 from ecgbench.quality.segments import SHORTEST_S, screen, whole_segments
 from ecgbench.trees import LEAF, find_leaves
@@ -50,16 +51,23 @@ def signal_quality(signal: ArrayLike, fs: float, model: ModelSource = None) -> F
 
 def span_quality(signal: NDArray[Any], fs: float, spans: Ints, model: ModelSource = None) -> Floats:
     """As `signal_quality`, for rows of start and stop samples, 2 to 20 s apart. Shorter ones score 0."""
-    score, quality = _scorer(load_model("quality", model)), np.zeros(len(spans))
+    loaded = load_model("quality", model)
+    score, quality = _scorer(loaded), np.zeros(len(spans))
     starts, stops = np.asarray(spans, dtype=np.int64).reshape(-1, 2).T
     lengths = stops - starts
+    batches = []
     for length in np.unique(lengths[lengths >= int(SHORTEST_S * fs)]):
-        same_length = np.flatnonzero(lengths == length)
-        for batch in np.array_split(
-            same_length, min(len(same_length) * length // _BATCH_SAMPLES + 1, len(same_length))
-        ):
-            segments = np.array([signal[start : start + length] for start in starts[batch]])
-            quality[batch] = score(segments, fs)
+        alike = np.flatnonzero(lengths == length)
+        batches += np.array_split(alike, min(len(alike) * length // _BATCH_SAMPLES + 1, len(alike)))
+
+    def judge(batch: Ints) -> Floats:
+        return score(np.array([signal[starts[k] : stops[k]] for k in batch]), fs)
+
+    worthwhile = lengths.sum() / fs >= LONG_S and not hasattr(
+        loaded, "estimator"
+    )  # that may not bear threads
+    for batch, found in zip(batches, in_two_threads(judge, batches, worthwhile=worthwhile), strict=True):
+        quality[batch] = found
     return quality
 
 
