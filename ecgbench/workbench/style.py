@@ -28,7 +28,7 @@ COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, BLACK, GREY)
 CLASS_COLOURS = {"N": GREEN, "S": ORANGE, "V": RED, "F": PURPLE, "Q": GREY}
 CLASS_MARKERS = {"N": "o", "S": "s", "V": "v", "F": "D", "Q": "x"}
 
-ONE_COLUMN_IN, TWO_COLUMNS_IN = 3.5, 7.2
+TWO_COLUMNS_IN = 7.2
 SCREEN_DPI = 125  # two columns are then 900 pixels
 _NARROW_IN = 5.0
 _STACKED_HEIGHT_IN = 1.9  # the most that a panel gets where panels stand one above another
