@@ -101,7 +101,7 @@ def test_an_edited_step_runs_on_a_users_file_and_the_figures_are_saved(lab, page
         "low_amplitude_filter(filtered,": "low_amplitude_filter(filtered / 2,",
     }
     run_all("01_threshold_sweep", edits)
-    expect(page.get_by_text("This is not the default run").first).to_contain_text("find_peaks")
+    expect(page.locator("p", has_text="This is not the default run")).to_contain_text("find_peaks")
     wait_for_the_cells(page)
     dropped_pct = pd.read_csv(folder / "saved" / "headline.csv", index_col=0).iloc[:, 0]
     assert dropped_pct[0.3] < 50 and dropped_pct[0.7] == 100  # half an R wave misses the higher thresholds

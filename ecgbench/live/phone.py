@@ -63,7 +63,9 @@ def usage_episodes(
         zero_s = start_s.min() if origin_s is None else origin_s
         table = table.assign(start_s=start_s - zero_s, end_s=end_s - zero_s)
     if not (table["end_s"] >= table["start_s"]).all():
-        raise InputError("an episode of the usage log lacks a time, or ends before it starts; correct its times")
+        raise InputError(
+            "an episode of the usage log lacks a time, or ends before it starts; correct its times"
+        )
     return table[_COLUMNS].sort_values("start_s", kind="stable", ignore_index=True)
 
 

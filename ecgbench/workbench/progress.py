@@ -3,6 +3,7 @@
 import html
 import threading
 import time
+from contextvars import copy_context
 from typing import Any
 
 from IPython import get_ipython
@@ -24,7 +25,8 @@ class _Bar:
 
     def __init__(self) -> None:
         self._ended = threading.Event()
-        self._thread = threading.Thread(target=self._follow, daemon=True)
+        # The context says which cell this is. Without it the bar would go to whatever was last clicked.
+        self._thread = threading.Thread(target=copy_context().run, args=[self._follow], daemon=True)
         self._thread.start()
 
     def close(self) -> None:
