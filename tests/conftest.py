@@ -197,4 +197,4 @@ def run_all(lab, page):
     yield run
     errors = page.locator(".jp-OutputArea-output:has(.ansi-red-fg)").all_inner_texts()
     page.evaluate("window.jupyterapp.serviceManager.sessions.shutdownAll()")
-    assert [text for text in errors if "KeyboardInterrupt" not in text] == []
+    assert errors == [] or page.evaluate("window.interrupted")

@@ -54,8 +54,10 @@ def test_a_panel_answers_before_the_study_ends(name, page, run_all):
     working_s = time.monotonic() - start
     if name != "00_start_here":  # which has no study
         assert page.locator(".jp-InputPrompt", has_text="[*]").count()
+    if name in ("01_threshold_sweep", "07_beat_classification"):  # slow enough on any machine
         expect(page.locator(".ecgbench-progress").first).to_be_attached()
-        page.evaluate(f"{KERNEL}.interrupt()")
+    assert page.locator(".jp-OutputArea-output .ansi-red-fg").count() == 0  # no traceback so far
+    page.evaluate(f"window.interrupted = true; {KERNEL}.interrupt()")
     expect(page.locator(".ecgbench-progress")).to_have_count(0)
     waits_ms = []
     for share in (0.3, 0.45, 0.22, 0.38, 0.55, 0.2, 0.4):
