@@ -4,7 +4,9 @@ import ast
 import json
 import re
 import shlex
+import sys
 import tomllib
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import papermill
@@ -51,6 +53,20 @@ def test_every_dependency_is_pinned_within_its_range():
     for requirement in map(Requirement, REQUIRED):
         assert pins[canonicalize_name(requirement.name)] in requirement.specifier
     assert PROJECT["version"] == ecgbench.__version__
+
+
+def test_the_package_imports_nothing_that_is_not_pinned():
+    pinned = (ROOT / "constraints.txt").read_text(encoding="utf-8").splitlines()[1:]
+    pinned = {canonicalize_name(line.partition("==")[0]) for line in pinned}
+    sources = "\n".join(file.read_text(encoding="utf-8") for file in ROOT.glob("ecgbench/**/*.py"))
+    names = set(
+        re.findall(
+            r"^ *(?:from (?=\S+ import )|import (?=[\w.]+(?: as \w+)?(?:  #.*)?$))(\w+)", sources, re.M
+        )
+    )
+    providers = packages_distributions()
+    for name in names - sys.stdlib_module_names - {"ecgbench"}:
+        assert pinned & set(map(canonicalize_name, providers.get(name, [name]))), name
 
 
 def test_imports_run_one_way():

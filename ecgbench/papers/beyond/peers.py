@@ -15,6 +15,7 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+import platformdirs
 from numpy.typing import ArrayLike
 
 from ecgbench.arrays import Floats, Ints
@@ -132,6 +133,4 @@ def _identity(peer: Detector) -> str:
 
 
 def _cache_folder() -> Path:
-    import pooch  # slow to import
-
-    return Path(os.environ.get(CACHE) or pooch.os_cache("ecgbench")) / "peer-marks"
+    return Path(os.environ.get(CACHE) or platformdirs.user_cache_dir("ecgbench")) / "peer-marks"
