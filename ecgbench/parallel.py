@@ -7,8 +7,9 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -21,10 +22,11 @@ Outcome = TypeVar("Outcome")
 
 # Settings travel in the environment, because a notebook's kernel is another process.
 JOBS, SCHEDULER = "ECGBENCH_JOBS", "ECGBENCH_SCHEDULER"
+CROWDED = "ECGBENCH_CROWDED"  # names a file that exists for as long as other runs keep all the cores busy
 _CONNECT_TIMEOUT_S = 5
-LONG_S = 7200  # a recording from this length is worth two threads
+_LONG_S = 7200  # a recording from this length is worth two threads
 _WATCH_S = 0.5
-_WORKER_NICENESS = 5  # so that a panel stays quick while an experiment runs
+_WORKER_NICENESS = 10  # so that a panel stays quick while an experiment runs
 UNDER_WAY: dict[int, tuple[int, int]] = {}  # for progress bars: the items done and in all, of each map
 
 
@@ -56,18 +58,36 @@ def parallel_map(
 
 def as_finished(function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[tuple[int, Outcome]]:
     """The work of `parallel_map`: each item's position and outcome, as soon as it is known."""
-    from joblib import Parallel, delayed, effective_n_jobs, parallel_config
+    waiting = deque(enumerate(items))
+    while waiting and _is_crowded():  # a worker would spend seconds on its imports, and then share a core
+        yield _numbered(function, *waiting.popleft())
+    if not waiting:
+        return
+
+    from joblib import Parallel, delayed, parallel_config
 
     with _cluster(os.environ.get(SCHEDULER)) as client:
         backend = {"backend": "dask", "client": client} if client else {}
         with parallel_config(n_jobs=-1 if client else _jobs(), **backend):
-            work = portable(function) if client or effective_n_jobs(None) > 1 else function
+            work = portable(function) if client or worker_count() > 1 else function
             start = {} if client else {"initializer": _serve, "initargs": (os.getpid(),)}
-            tasks = (delayed(_numbered)(work, number, item) for number, item in enumerate(items))
+            tasks = (delayed(_numbered)(work, number, item) for number, item in waiting)
             try:
                 yield from Parallel(return_as="generator_unordered", **start)(tasks)
             except BrokenExecutor as error:
                 raise InputError("a worker process died, perhaps for lack of memory; try --jobs 1") from error
+
+
+def worker_count() -> int:
+    """How many items a map works on at once, on this machine."""
+    from joblib import effective_n_jobs
+
+    return effective_n_jobs(_jobs())
+
+
+def is_worth_threads(length_s: float, model: Any) -> bool:
+    """Whether to run a model over a recording in two threads. A user's estimator may not bear them."""
+    return length_s >= _LONG_S and not hasattr(model, "estimator")
 
 
 def in_two_threads(
@@ -77,7 +97,7 @@ def in_two_threads(
 
     It keeps to one thread unless that is `worthwhile`, under `--jobs 1`, and in a worker process.
     """
-    if not worthwhile or _jobs() == 1 or multiprocessing.parent_process():
+    if not worthwhile or _jobs() == 1 or _is_crowded() or multiprocessing.parent_process():
         yield from map(function, items)
         return
     with ThreadPoolExecutor(2) as pool, one_blas_thread():
@@ -146,6 +166,10 @@ def _serve(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
+def _is_crowded() -> bool:
+    return Path(os.environ.get(CROWDED, "")).is_file()
+
+
 def _jobs() -> int:
     text = os.environ.get(JOBS)
     if text and not (text.isdecimal() and int(text) > 0):
@@ -157,14 +181,9 @@ def _jobs() -> int:
 def one_blas_thread() -> Iterator[None]:
     """For small matrix products, where waiting for a busy core takes far longer than the product."""
     # Those already at 1 are left alone, so that overlapping calls cannot restore each other's limit.
-    counts = [(each, count) for each in _blas().lib_controllers if (count := each.get_num_threads() or 1) > 1]
-    try:
-        for library, _ in counts:
-            library.set_num_threads(1)
+    files = [each.filepath for each in _blas().lib_controllers if (each.get_num_threads() or 1) > 1]
+    with _blas().select(filepath=files).limit(limits=1) if files else nullcontext():
         yield
-    finally:
-        for library, count in counts:
-            library.set_num_threads(count)
 
 
 @cache

@@ -217,7 +217,6 @@ def test_two_threads_give_the_same_analysis_as_one(monkeypatch):
     made = simulate(2500, 125, ventricular=0.05, noise_mv={"em": 0.1})
     alone = analyze(made)
     monkeypatch.setenv("ECGBENCH_JOBS", "2")
-    for module in ("beats.classifier", "quality.model"):
-        monkeypatch.setattr(f"ecgbench.{module}.LONG_S", 0)
+    monkeypatch.setattr("ecgbench.parallel._LONG_S", 0)
     threaded = analyze(made)
     assert threaded.beats.equals(alone.beats) and threaded.windows.equals(alone.windows)

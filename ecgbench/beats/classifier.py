@@ -13,7 +13,7 @@ from ecgbench.beats.features import Columns, describe
 from ecgbench.beats.rules import apply_rules
 from ecgbench.errors import InputError
 from ecgbench.models import Model, load_model
-from ecgbench.parallel import LONG_S, in_two_threads, one_blas_thread
+from ecgbench.parallel import in_two_threads, is_worth_threads, one_blas_thread
 from ecgbench.trees import find_leaves
 
 CLASSES = np.array(list("NSVF"))
@@ -73,7 +73,7 @@ def classify_beats(
             calls = apply_rules(calls, stretch, columns)
         return stretch.index[stretch.core], calls[stretch.core]
 
-    worthwhile = len(samples) / fs >= LONG_S and not hasattr(model, "estimator")  # that may not bear threads
+    worthwhile = is_worth_threads(len(samples) / fs, model)
     for index, calls in in_two_threads(classify, stretches(samples, fs, marks), worthwhile=worthwhile):
         classes[index] = calls
     return classes[order]

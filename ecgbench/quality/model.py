@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from ecgbench.arrays import Floats, Ints, check_fs, check_signal, first_best
 from ecgbench.errors import InputError
 from ecgbench.models import Model, load_model
-from ecgbench.parallel import LONG_S, in_two_threads
+from ecgbench.parallel import in_two_threads, is_worth_threads
 from ecgbench.quality.features import describe
 from ecgbench.quality.segments import SHORTEST_S, screen, whole_segments
 from ecgbench.trees import LEAF, find_leaves
@@ -63,9 +63,7 @@ def span_quality(signal: NDArray[Any], fs: float, spans: Ints, model: ModelSourc
     def judge(batch: Ints) -> Floats:
         return score(np.array([signal[starts[k] : stops[k]] for k in batch]), fs)
 
-    worthwhile = lengths.sum() / fs >= LONG_S and not hasattr(
-        loaded, "estimator"
-    )  # that may not bear threads
+    worthwhile = is_worth_threads(lengths.sum() / fs, loaded)
     for batch, found in zip(batches, in_two_threads(judge, batches, worthwhile=worthwhile), strict=True):
         quality[batch] = found
     return quality

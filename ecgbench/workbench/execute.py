@@ -21,6 +21,8 @@ from ecgbench.workbench.notebooks import FIGURES, HOME, REPORT_FOLDER
 from ecgbench.workbench.plan import Job
 
 _CELL_TIMEOUT_S, _START_TIMEOUT_S = 3600, 120
+# At its default the garbage collector takes up to a tenth of a run, on imports and lists of beats.
+_FEWER_COLLECTIONS = "__import__('gc').set_threshold(100_000)"
 
 logging.getLogger("papermill").setLevel(logging.CRITICAL)  # it warns of what is checked already
 tqdm.set_lock(threading.RLock())  # its default is a semaphore, which an interrupted worker would leak
@@ -81,7 +83,8 @@ def _papermill(job: Job, executed: Path, environment: dict[str, str], cells: _Ce
         def kernel_spec(self) -> KernelSpec:
             command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
             quiet = ["--HistoryManager.enabled=False", "--IPKernelApp.log_level=CRITICAL"]
-            return KernelSpec(argv=command + quiet, language="python", env=environment)
+            quick = ["--IPKernelApp.exec_lines", _FEWER_COLLECTIONS]
+            return KernelSpec(argv=command + quiet + quick, language="python", env=environment)
 
     return papermill.execute_notebook(
         job.notebook.path,

@@ -5,11 +5,12 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from ecgbench.errors import InputError
 from ecgbench.files import locked
-from ecgbench.parallel import JOBS, SCHEDULER, as_finished
+from ecgbench.parallel import CROWDED, JOBS, SCHEDULER, as_finished, worker_count
 from ecgbench.workbench.claims import moved, read_claims
 from ecgbench.workbench.execute import Outcome, execute
 from ecgbench.workbench.front_page import gather_claims, write_front_page, write_grid
@@ -65,9 +66,22 @@ def check_claims(jobs: list[Job], root: Path) -> bool:
     return succeeded and not changes
 
 
-def _execute_beside_others(job: Job) -> Outcome:
-    """A whole real run gets two workers, so that the last one to end does not leave cores idle."""
-    return execute(job, _ALONE if job.label or job.simulated else _ALONE | {JOBS: "2"})
+def _side_by_side(jobs: list[Job]) -> Iterator[tuple[int, Outcome]]:
+    """A run a core. Once there are fewer runs than cores, each whole real one takes two workers."""
+    with tempfile.TemporaryDirectory(prefix="ecgbench-") as scratch:
+        crowded, left = Path(scratch, "crowded"), len(jobs)
+        if left >= worker_count():
+            crowded.touch()
+        for finished in as_finished(partial(_execute_beside_others, crowded), jobs):
+            left -= 1
+            if left < worker_count():
+                crowded.unlink(missing_ok=True)
+            yield finished
+
+
+def _execute_beside_others(crowded: Path, job: Job) -> Outcome:
+    sharing = {} if job.label or job.simulated else {JOBS: "2", CROWDED: str(crowded)}
+    return execute(job, _ALONE | sharing)
 
 
 def _folder(job: Job, root: Path) -> Path:
@@ -82,7 +96,7 @@ def _outcomes(jobs: list[Job]) -> Iterator[tuple[Job, Outcome]]:
     if len(small) > 1:
         print(f"{len(small)} runs side by side", flush=True)
         try:
-            for number, outcome in as_finished(_execute_beside_others, small):
+            for number, outcome in _side_by_side(small):
                 waiting.remove(small[number])
                 yield small[number], outcome
         except InputError as error:
