@@ -58,9 +58,9 @@ def first_best(scores: ArrayLike, axis: int = -1) -> Any:
     A plain argmax would let the processor's rounding choose. NaN is never best; negate for the lowest.
     """
     values = np.asarray(scores, dtype=float)
-    values = np.where(np.isnan(values), -np.inf, values)
+    values = np.fmax(values, -np.inf)  # which takes the place of NaN
     best = values.max(axis=axis, keepdims=True)
-    return np.isclose(values, best, rtol=TIE, atol=0).argmax(axis=axis)
+    return (values >= best * (1 - np.copysign(TIE, best))).argmax(axis=axis)
 
 
 def bridge_gaps(signal: ArrayLike) -> Floats:

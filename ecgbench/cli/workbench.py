@@ -1,5 +1,6 @@
 """`ecgbench init` and `ecgbench lab`: an editable workbench, and JupyterLab on it."""
 
+import compileall
 import json
 import os
 import shutil
@@ -62,6 +63,7 @@ def compile_loops() -> None:
     """Compile the methods' loops now, so that their first use does not wait. `make` does this."""
     from ecgbench.parallel import parallel_map
 
+    compileall.compile_dir(Path(__file__).parents[1], quiet=2)  # pip does not, for an editable install
     parallel_map(_use_once, ["analysis", "papers"], "compiling")
 
 

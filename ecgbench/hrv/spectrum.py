@@ -252,7 +252,10 @@ def _resample(
     for k in range(len(first)):
         t, rr = times_s[first[k] : stop[k]] - times_s[first[k]], rr_ms[first[k] : stop[k]]
         even = _spline(t, rr, values_ms[first[k] : stop[k]], int(t[-1] * RESAMPLE_HZ) + 1)
-        taper = np.sin(np.pi / RESAMPLE_HZ / t[-1] * np.arange(len(even))) ** 2
+        taper, turn, phasor = np.empty(len(even)), np.exp(1j * np.pi / RESAMPLE_HZ / t[-1]), 1 + 0j
+        for i in range(len(even)):  # a turning phasor stands in for sines, for speed
+            taper[i] = phasor.imag**2
+            phasor *= turn
         level, scale = (taper * even).sum() / taper.sum(), np.sqrt(2 / RESAMPLE_HZ / (taper**2).sum())
         for i in range(len(even)):
             rows[k, i] = (even[i] - level) * taper[i] * scale

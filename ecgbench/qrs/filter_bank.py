@@ -1,12 +1,13 @@
 """Afonso et al.'s filter-bank detector."""
 
-from collections import deque
-from statistics import fmean, median
+from statistics import fmean
 
+import numba
 import numpy as np
 from scipy.signal import find_peaks, firwin
 
 from ecgbench.arrays import Bools, Floats, Ints, band_pass
+from ecgbench.qrs.fir import analytic_band
 from ecgbench.qrs.offline import (
     FS,
     REFRACTORY_S,
@@ -22,19 +23,7 @@ _BAND_HZ, _FILTER_S, _DECIMATION = 5.6, 0.25, 3
 _LAX, _STRICT, _SECOND_TEST, _IN_A_GAP = 0.08, 0.70, 0.30, 0.20
 _LONG_GAP, _HISTORY = 1.5, 8  # a long gap is this many times the mean of this many intervals
 
-
-class _Levels:
-    """The heights of one feature at recent beats and at recent noise peaks."""
-
-    def __init__(self) -> None:
-        self._heights = {True: deque([1.0] * 3, _HISTORY), False: deque([0.0], _HISTORY)}
-
-    def strength(self, height: float) -> float:
-        signal, noise = median(self._heights[True]), median(self._heights[False])
-        return min(max((height - noise) / max(signal - noise, 1e-3), 0), 1)
-
-    def learn(self, height: float, is_beat: bool) -> None:
-        self._heights[is_beat].append(min(height, 1))
+_Levels = tuple[list[float], list[float]]  # the heights of one feature at recent beats, and at noise peaks
 
 
 def detect(signal: Floats, fs: float) -> Ints:
@@ -66,24 +55,57 @@ def _bands(signal: Floats) -> Floats:
     """Magnitudes of the four bands, a row a band."""
     signal = band_pass(signal, FS, 1, 45)
     low_pass = firwin(round(_FILTER_S * FS) | 1, _BAND_HZ / 2, fs=FS)
-    turns = np.arange(len(low_pass)) * _BAND_HZ / FS
-    filters = [low_pass * np.exp(2j * np.pi * (band + 0.5) * turns) for band in (1, 2, 3, 4)]
-    return np.abs([np.convolve(signal, taps, "same")[::_DECIMATION] for taps in filters])
+    centres_hz = _BAND_HZ * np.array([1.5, 2.5, 3.5, 4.5])
+    return np.abs([analytic_band(signal, low_pass, hz / FS)[::_DECIMATION] for hz in centres_hz])
 
 
+@numba.njit(cache=True)
 def _vote(f2: Floats, f3: Floats) -> tuple[Bools, Floats]:
     """Whether each event is a beat, and its strength on F3."""
-    lax, strict, second = _Levels(), _Levels(), _Levels()
-    is_beat, strengths = np.zeros(len(f2), dtype=bool), np.zeros(len(f2))
-    for k, (height, high_height) in enumerate(zip(f2.tolist(), f3.tolist(), strict=True)):
-        low, high = lax.strength(height), strict.strength(height)
-        lax.learn(height, low > _LAX)
-        strict.learn(height, high > _STRICT)
+    lax, strict, second = _levels(), _levels(), _levels()
+    is_beat, strengths = np.zeros(len(f2), dtype=np.bool_), np.zeros(len(f2))
+    for k in range(len(f2)):
+        low, high = _strength(lax, f2[k]), _strength(strict, f2[k])
+        _learn(lax, f2[k], low > _LAX)
+        _learn(strict, f2[k], high > _STRICT)
         voted = high > _STRICT or (low - _LAX) / (1 - _LAX) > (_STRICT - high) / _STRICT
-        strengths[k] = strength = second.strength(high_height)
-        is_beat[k] = beat = voted or strength > _SECOND_TEST
-        second.learn(high_height, beat)
+        strengths[k] = _strength(second, f3[k])
+        is_beat[k] = voted or strengths[k] > _SECOND_TEST
+        _learn(second, f3[k], is_beat[k])
     return is_beat, strengths
+
+
+@numba.njit(cache=True)
+def _levels() -> _Levels:
+    return [1.0, 1.0, 1.0], [0.0]
+
+
+@numba.njit(cache=True)
+def _strength(levels: _Levels, height: float) -> float:
+    signal, noise = _median(levels[0]), _median(levels[1])
+    return min(max((height - noise) / max(signal - noise, 1e-3), 0), 1)
+
+
+@numba.njit(cache=True)
+def _learn(levels: _Levels, height: float, is_beat: bool) -> None:
+    heights = levels[0] if is_beat else levels[1]
+    heights.append(min(height, 1))
+    if len(heights) > _HISTORY:
+        heights.pop(0)
+
+
+@numba.njit(cache=True)
+def _median(few: list[float]) -> float:
+    """By ranks, since NumPy's median takes seconds to compile."""
+    lower, upper = np.inf, -np.inf
+    for value in few:
+        at_most = at_least = 0
+        for other in few:
+            at_most += other <= value
+            at_least += other >= value
+        lower = min(lower, value) if 2 * at_most >= len(few) else lower
+        upper = max(upper, value) if 2 * at_least >= len(few) else upper
+    return (lower + upper) / 2
 
 
 def _search_gaps(times_s: Floats, is_beat: Bools, strengths: Floats) -> None:

@@ -88,7 +88,7 @@ class PanTompkins:
         self._stages = Stages(*np.zeros((3, self._history)))
         self._first = -self._history  # the sample at which the kept stages begin
         self._count = self._scanned = self._gaps = 0
-        self._newest = np.empty(0)
+        self._newest, self._has_gaps = np.empty(0), False
         self._levels: tuple[_Levels, _Levels] | None = None
         self._passed: list[_Peak] = []  # since the last beat
         self._last: _Peak | None = None
@@ -100,6 +100,7 @@ class PanTompkins:
         """The beats that these samples settle."""
         samples = check_signal(chunk).astype(float)
         samples[np.isinf(samples)] = np.nan
+        self._has_gaps = self._has_gaps or bool(np.isnan(samples).any())
         self._count += len(samples)
         self._newest = samples[-1:].copy() if len(samples) else self._newest
         return self._advance(samples)
@@ -222,7 +223,7 @@ class PanTompkins:
     def _shape(self, r: int) -> Floats:
         reach = round(SHAPE_REACH_S * self.fs)
         shape = self._stages.band[r - self._first - reach : r - self._first + reach + 1]
-        return np.where(np.isnan(shape), 0, shape)
+        return np.where(np.isnan(shape), 0, shape) if self._has_gaps else shape.copy()
 
 
 def detect(signal: ArrayLike, fs: float) -> Ints:

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgbench.arrays import Floats, check_fs, check_signal
+from ecgbench.qrs.fir import correlate
 
 # Their filters' lengths, as times. The low-pass is a little shorter than theirs, which whole samples
 # held to 11 Hz, so that the band is the 5 to 15 Hz that they aimed for.
@@ -60,7 +60,7 @@ class _Fir:
     def push(self, chunk: Floats) -> Floats:
         # Before its start the signal is taken to hold its first value.
         samples = np.concatenate((self._tail if len(self._tail) else chunk[:1].repeat(self.delay), chunk))
-        output = _correlate(samples, self._taps)
+        output = correlate(samples, self._taps)
         self._tail = samples[len(output) :].copy()
         return output
 
@@ -70,16 +70,3 @@ def _boxcar(width: float) -> Floats:
     reach = int(np.ceil((width - 1) / 2))
     taps = np.clip((width + 1) / 2 - np.abs(np.arange(-reach, reach + 1.0)), 0, 1)
     return taps / taps.sum()
-
-
-@numba.njit(cache=True)
-def _correlate(samples: Floats, taps: Floats) -> Floats:
-    """Adds each output's terms in one order however the input was split, so chunks change no bit."""
-    output = np.zeros(max(len(samples) - len(taps) + 1, 0))
-    for first in range(0, len(output), 1024):
-        block = output[first : first + 1024]
-        for k in range(len(taps)):
-            shifted, tap = samples[first + k :], taps[k]
-            for i in range(len(block)):
-                block[i] += tap * shifted[i]
-    return output

@@ -1,9 +1,13 @@
 """A VERB-like detector: the QRS is rebuilt by variable-frequency complex demodulation (VFCDM)."""
 
+from functools import cache
+
+import numba
 import numpy as np
 from scipy.signal import firwin
 
 from ecgbench.arrays import Floats, Ints, band_pass
+from ecgbench.qrs.fir import analytic_band, convolve
 from ecgbench.qrs.offline import FS, detect_with, pick_peaks
 
 _HALF_WIDTH_HZ = FS / 2 / 12 / 2  # twelve bands fill the spectrum
@@ -38,16 +42,35 @@ def _find(signal: Floats) -> Floats:
 
 
 def _component(signal: Floats, centre_hz: float) -> Floats:
-    fixed = _demodulate(signal, np.full(len(signal), centre_hz), _HALF_WIDTH_HZ)
-    hz = np.angle(fixed * np.roll(fixed, 1).conj()) * FS / (2 * np.pi)
-    hz = hz.clip(centre_hz - _HALF_WIDTH_HZ, centre_hz + _HALF_WIDTH_HZ)
-    return _demodulate(fixed.real, hz, _HALF_WIDTH_HZ / 2).real
+    """One band: demodulated at its centre, and then along the frequency that this shows."""
+    fixed = 2 * analytic_band(signal, _low_pass(_HALF_WIDTH_HZ), centre_hz / FS)
+    edges = 2 * np.pi * (centre_hz + np.array([-_HALF_WIDTH_HZ, _HALF_WIDTH_HZ])) / FS
+    cosine, sine = _carrier(fixed, *edges)
+    taps = _low_pass(_HALF_WIDTH_HZ / 2)
+    return 2 * (cosine * convolve(fixed.real * cosine, taps) + sine * convolve(fixed.real * sine, taps))
 
 
-def _demodulate(signal: Floats, hz: Floats, cutoff_hz: float) -> np.ndarray:
-    """The analytic signal around a frequency that may vary: shift it to 0 Hz, low-pass, and shift back."""
-    carrier = np.exp(2j * np.pi * np.cumsum(hz / FS))
-    taps, shifted = firwin(round(_FILTER_S * FS) | 1, cutoff_hz, fs=FS), signal * carrier.conj()
-    return (
-        2 * carrier * (np.convolve(shifted.real, taps, "same") + 1j * np.convolve(shifted.imag, taps, "same"))
-    )
+@cache
+def _low_pass(cutoff_hz: float) -> Floats:
+    return firwin(round(_FILTER_S * FS) | 1, cutoff_hz, fs=FS)
+
+
+@numba.njit(cache=True)
+def _carrier(band: np.ndarray, slowest: float, fastest: float) -> tuple[Floats, Floats]:
+    """The cosine and sine of a phase that follows the band's, within limits in radians a sample.
+
+    A turning phasor stands in for angles and sines, which would take most of the detector's time.
+    """
+    low, high, phasor = np.exp(1j * slowest), np.exp(1j * fastest), 1 + 0j
+    cosine, sine = np.empty(len(band)), np.empty(len(band))
+    for k in range(len(band)):
+        turn = band[k] * band[k - 1].conjugate()
+        size = np.sqrt(turn.real**2 + turn.imag**2)
+        if turn.imag < 0 or turn.real >= low.real * size:
+            phasor *= low
+        elif turn.real <= high.real * size:
+            phasor *= high
+        else:
+            phasor *= turn * (1 / size)
+        cosine[k], sine[k] = phasor.real, phasor.imag
+    return cosine, sine
