@@ -75,6 +75,7 @@ def test_a_wrist_record_is_picked_by_name_cut_and_put_in_its_units(tmp_path, mon
 @pytest.mark.needs("afdb")
 def test_afdb_gives_beats_and_rhythm():
     beats, rhythm = load_afdb("afdb/04015")
+    assert load_afdb("afdb/04015", 600)[0].times_s.tolist() == beats.times_s[beats.times_s <= 600].tolist()
     assert 0.4 < np.median(np.diff(beats.times_s)) < 1.2 and "(AFIB" in rhythm.notes
     with pytest.raises(InputError, match="load_afdb"):
         load_record("afdb/04015")

@@ -133,15 +133,16 @@ def wrist_activity(record_id: str) -> str:
     return WRIST_ACTIVITIES[_record_of("wrist", record_id).rpartition("_")[2]]
 
 
-def load_afdb(record_id: str) -> tuple[Annotations, Annotations]:
+def load_afdb(record_id: str, length_s: float | None = None) -> tuple[Annotations, Annotations]:
     """The beats and the rhythm changes of a record such as `afdb/04015`.
 
     The beats are a detector's, and unaudited. A rhythm is named in `notes`, as `(AFIB`, `(AFL`, `(J` or
-    `(N`, and holds until the next.
+    `(N`, and holds until the next. `length_s` reads only the beats of so many seconds from the start.
     """
     stem = set_folder("afdb") / _record_of("afdb", record_id)
-    beats, rhythm = (read_annotations(stem.with_suffix(suffix), _AFDB_FS) for suffix in (".qrs", ".atr"))
-    return beats.beats(), rhythm
+    last = round(length_s * _AFDB_FS) if length_s else None
+    beats = read_annotations(stem.with_suffix(".qrs"), _AFDB_FS, last)
+    return beats.beats(), read_annotations(stem.with_suffix(".atr"), _AFDB_FS)
 
 
 def load_noise(kind: str, fs: float, *, simulated: bool = False, seed: int = 0) -> Floats:

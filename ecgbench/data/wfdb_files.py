@@ -47,12 +47,12 @@ def import_wfdb() -> ModuleType:
     return wfdb
 
 
-def read_annotations(path: Path, fs: float) -> Annotations:
-    """The marks in an annotation file, such as `100.atr`."""
+def read_annotations(path: Path, fs: float, last: int | None = None) -> Annotations:
+    """The marks in an annotation file, such as `100.atr`: all, or those up to the sample `last`."""
     if not path.is_file():
         raise InputError(f"there is no annotation file {path}")
     try:
-        marks = import_wfdb().rdann(str(path.resolve().with_suffix("")), path.suffix[1:])
+        marks = import_wfdb().rdann(str(path.resolve().with_suffix("")), path.suffix[1:], sampto=last)
     except (ValueError, IndexError, TypeError) as error:
         raise InputError(f"{path} is not a WFDB annotation file, or is cut short") from error
     notes = np.array([note.rstrip("\0") for note in marks.aux_note], dtype=str)

@@ -54,7 +54,10 @@ class Source:
     @property
     def reference_from(self) -> str:
         """The origin of its reference beats: a reference channel, a beats file, annotations, the detector."""
-        return self._origin(self._read)
+        origin = self._origin(self._read)
+        if self.path and origin == BEATS_FILE and not any(_listed(beats_file(self.path))[1]):
+            return UNCLASSED_FILE
+        return origin
 
     def load(self) -> Recording:
         """The recording, with its reference beats as `.reference`.
@@ -65,7 +68,7 @@ class Source:
         origin = self._origin(lambda: recording)
         if origin == ANNOTATIONS:
             return recording
-        if self.path and origin in (BEATS_FILE, UNCLASSED_FILE):
+        if self.path and origin == BEATS_FILE:
             return replace(recording, annotations=_from_file(beats_file(self.path), recording))
         if origin == REFERENCE_CHANNEL:
             standard = self._channel(self.reference_channel)
@@ -77,7 +80,7 @@ class Source:
         if self.reference_channel:
             return REFERENCE_CHANNEL
         if self.path and beats_file(self.path).is_file():
-            return BEATS_FILE if any(_listed(beats_file(self.path))[1]) else UNCLASSED_FILE
+            return BEATS_FILE
         marks = read().annotations
         return ANNOTATIONS if marks is not None and len(marks.beats()) else DETECTOR
 

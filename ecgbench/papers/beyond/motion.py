@@ -118,8 +118,8 @@ def _hand_held(labelled: tuple[str, str]) -> list[_Count]:
 def _listed(record_id: str) -> list[_Count]:
     name, _, number = record_id.partition("/")
     if name == "afdb":
-        beats, notes = load_afdb(record_id)
-        times_s = beats.times_s[beats.times_s < _AFDB_S]
+        beats, notes = load_afdb(record_id, _AFDB_S)
+        times_s = beats.times_s
     else:
         sinus_s = simulate(120, 50, seed=int(number), supraventricular=0.05).reference.times_s
         irregular_s = np.random.default_rng(int(number)).lognormal(np.log(0.65), 0.22, 200)
