@@ -12,7 +12,7 @@ from ecgbench.rhythm.silence import silences
 from ecgbench.rhythm.ventricular import TACHYCARDIA, ventricular_episodes
 from ecgbench.spans import covered_s, inside
 
-EVERYTHING, RATE_ONLY, VENTRICULAR, NOTHING = GRADES = ("everything", "heart rate", "ventricular", "nothing")
+EVERYTHING, RATE_ONLY, VENTRICULAR, NOTHING = "everything", "heart rate", "ventricular", "nothing"
 PAUSE = "pause"
 TRUSTED = 0.8  # the least probability that a window's rate is right
 _SURE_QUALITY = 0.7  # under this, our own quality model is overruled if the rate is probably wrong

@@ -5,27 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from ecgbench.beats.events import KINDS
 from ecgbench.data.recording import Recording
 from ecgbench.data.simulator import render
 from ecgbench.papers.miao2015.cases import FS, BeatFinder, analysed
-from ecgbench.papers.miao2015.rules import OUR_RULE, PAPERS_RULE, VT, AlarmRule, overlapped
+from ecgbench.papers.miao2015.rules import OUR_RULE, PAPERS_RULE, AlarmRule, overlapped
 from ecgbench.papers.miao2015.schedules import schedule
 from ecgbench.scoring.rates import Estimate, bootstrap, percent
 from ecgbench.workbench.claims import published
 
-PAPER_KINDS = (
-    "bigeminy",
-    "trigeminy",
-    "sinus arrhythmia",
-    "missed beat",
-    "pause",
-    "ventricular premature beat",
-    "atrial premature beat",
-    "interpolated ventricular beat",
-    VT,
-    "tachycardia",
-)
-PLAYED_KINDS = (*PAPER_KINDS, "bradycardia")
+PLAYED_KINDS = KINDS
+PAPER_KINDS = tuple(kind for kind in KINDS if kind != "bradycardia")
 PUBLISHED_HTER_PCT = {
     kind: value
     for kind in PAPER_KINDS
