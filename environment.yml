@@ -8,7 +8,7 @@ dependencies:
   - cloudpickle>=3.0
   - distributed>=2024.8
   - hypothesis>=6.100
-  - ipykernel>=7.0
+  - ipykernel>=7.1
   - ipywidgets>=8.1
   - joblib>=1.5
   - jupyterlab>=4.5
