@@ -6,6 +6,7 @@ import pytest
 from PIL import Image
 
 from ecgbench.errors import InputError
+from ecgbench.workbench import style
 from ecgbench.workbench.controls import label_of, make_control
 from ecgbench.workbench.panel import Panel
 from ecgbench.workbench.parameters import declared
@@ -55,16 +56,29 @@ def test_nothing_piles_up(panel):
 
 
 def test_a_steady_picture_is_the_one_that_a_fresh_figure_gives():
-    def pixels(picture, height, top):
-        picture.axes["A"].plot([0.1, 0.5, 0.9], [1, height, 1], label="trace")
-        picture.axes["A"].set(xlim=(0, 1), ylim=(0, top), title=f"to {top}")
+    def pixels(picture, height, top, end, words):
+        picture.axes["A"].plot([0.1, 0.5, 0.9], [1, height, 1], label=words)
+        picture.axes["A"].set(xlim=(0, end), ylim=(0, top), title=words.upper())
+        picture.axes["B"].plot([0.1, 0.9], [0.5, height])
+        picture.axes["B"].set(xlim=(0, 1), ylim=(0, 5))
+        style.legend(list(picture.axes.values()))
         shown = np.asarray(Image.open(io.BytesIO(picture.png())))
+        assert (shown == np.asarray(picture.figure.canvas.buffer_rgba())[..., :3]).all()
         picture.wipe()
         return shown
 
-    steady, cleared = Picture("A", 2, steady=True), Picture("A", 2, steady=False)
-    for height, top in ((2, 5), (3, 5), (4, 5), (4, 8), (2, 8)):
-        assert (pixels(steady, height, top) == pixels(cleared, height, top)).all()
+    steady, cleared = Picture("AB", 2, steady=True), Picture("AB", 2, steady=False)
+    steps = [(2, 5, 1), (3, 5, 1), (4, 5, 1), (4, 8, 1), (2, 8, 1), (2, 6, 1), (2, 6, 2), (3, 5, 1)]
+    for step in [(*step, words) for words in ("one", "another") for step in steps]:
+        assert (pixels(steady, *step) == pixels(cleared, *step)).all(), step
+
+
+def test_a_swept_curve_has_a_marker_at_the_present_setting():
+    axes = style.subplots()[1]
+    style.plot_swept(axes, pd.DataFrame({"up": [30, 10], "down": [1, 3]}, [3, 1]), 1.5)
+    up, down, present, markers = (line.get_xydata().tolist() for line in axes.lines)
+    assert (up, down) == ([[1, 10], [3, 30]], [[1, 3], [3, 1]])
+    assert present[0][0] == 1.5 and markers == [[1.5, 15], [1.5, 2.5]]
 
 
 def test_a_pinned_result_stays_beside_the_next_and_later_results_fill_in(panel):
@@ -82,6 +96,24 @@ def test_a_slider_can_show_the_papers_value():
     (parameter,) = declared("range_sds: float = 3.0  # [1.0, 6.0]").values()
     slider = make_control(parameter, 3.0, label_of("start_s"), paper=1.96)
     assert (slider.step, slider.readout_format, slider.description) == (0.01, ".2f", "Start (s)")
+
+
+def test_a_list_shows_choices_in_words_and_records_by_their_exact_names():
+    choice, record = declared('how: str = "by_case"  # {by_case, both}\nrecord: str = "s1_walk"').values()
+    listed = make_control(choice, "by_case", "How")
+    assert listed.get_state()["_options_labels"] == ("by case", "both")
+    for option in reversed(listed.options):  # as a script of release 0.1.0 may
+        listed.value = option
+    assert listed.value == "by_case"
+    assert make_control(record, "s1_walk", "Record", ["s1_walk"]).label == "s1_walk"
+
+
+def test_controls_and_scores_are_named_in_words(workbench):
+    labels = {"value": "Height (mV)", "double": "twice the height (mV)"}
+    panel = Panel(Run("doubling", {"value": 2.0}), view, labels=labels)
+    panel.show()
+    assert panel.controls["value"].description == "Height (mV)"
+    assert "twice the height (mV) <b>4</b>" in panel.score.value
 
 
 def test_an_error_is_shown_in_the_panel_and_then_cleared(panel):

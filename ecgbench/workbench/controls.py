@@ -38,7 +38,7 @@ def make_control(
 ) -> widgets.Widget:
     """A list for options, a slider for a range, or else a box. A slider can stand on `value` and `paper`."""
     many = parameter.kind.startswith("list")
-    if options is None and parameter.choices:
+    if is_declared := options is None and bool(parameter.choices):
         options = parameter.check(parameter.choices) if many else [*map(parameter.check, parameter.choices)]
     look: dict[str, Any] = {
         "description": label,
@@ -50,7 +50,11 @@ def make_control(
         chosen = [each for each in value if each in options]
         return widgets.SelectMultiple(options=options, value=chosen, rows=min(len(options), 9), **look)
     if options is not None:
-        return widgets.Dropdown(options=list(dict.fromkeys([*options, value])), value=value, **look)
+        listed = widgets.Dropdown(options=list(dict.fromkeys([*options, value])), value=value, **look)
+        if is_declared:  # a record or a file keeps its exact name
+            # Only what the browser shows: scripts loop over `options`, so those cannot become pairs.
+            listed.set_trait("_options_labels", tuple(str(each).replace("_", " ") for each in listed.options))
+        return listed
     if parameter.bounds and (parameter.kind in ("int", "float") or (many and len(value) == 2)):
         return _slider(parameter, value, value if paper is None else paper, look)
     if parameter.kind == "bool":

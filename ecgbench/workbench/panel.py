@@ -4,8 +4,10 @@ import gc
 import html
 import inspect
 import itertools
+import sys
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,7 @@ import ipywidgets as widgets
 import pandas as pd
 
 from ecgbench.errors import InputError
+from ecgbench.parallel import one_blas_thread
 from ecgbench.workbench.controls import keep_responsive, label_of, make_control
 from ecgbench.workbench.markdown import plain
 from ecgbench.workbench.notebooks import write_values
@@ -22,6 +25,9 @@ from ecgbench.workbench.run import Run
 from ecgbench.workbench.style import RED
 
 Score = Mapping[str, Any]
+_SWITCH_S = 0.0005  # NumPy gives up the lock many times in an update, and would wait 5 ms each time
+# A clicked slider would glide to its place, and the browser would paint that while the kernel draws.
+_NO_GLIDE = "<style>.ecgbench-panel .noUi-target * { transition: none !important }</style>"
 
 
 class Panel:
@@ -35,7 +41,7 @@ class Panel:
     layout : a matplotlib mosaic, such as "A;B".
     paper : the values to reset to.
     choices : options that only the run knows, such as its records.
-    labels : the controls' names in words; by default from the parameters' names.
+    labels : the names of controls and scores in words; by default from their own names.
     ranges : sliders' limits that only the run knows, such as a recording's length.
     height : of the picture, in inches.
     steady : that the view sets the same scales, ticks and labels each time, so that they need no clearing.
@@ -64,9 +70,8 @@ class Panel:
         self._parameters = {name: run.notebook.parameters[name] for name in names}
         for name, bounds in (ranges or {}).items():
             self._parameters[name] = replace(self._parameters[name], bounds=bounds)
-        self.controls = {
-            name: self._control(name, (labels or {}).get(name), (choices or {}).get(name)) for name in names
-        }
+        self._labels = labels or {}
+        self.controls = {name: self._control(name, (choices or {}).get(name)) for name in names}
         self._start = {name: control.value for name, control in self.controls.items()}
         self._results: dict[str, Any] = {}
         self._score: Score = {}
@@ -81,13 +86,12 @@ class Panel:
         for control in self.controls.values():
             keep_responsive(control).observe(lambda _: self.update(), "value")
 
-    def _control(self, name: str, label: str | None, options: Sequence[Any] | None) -> widgets.Widget:
+    def _control(self, name: str, options: Sequence[Any] | None) -> widgets.Widget:
         value = self._run.values[name]
         if options is not None and isinstance(value, str):
             value = self._run.example(value, options)
-        return make_control(
-            self._parameters[name], value, label or label_of(name), options, self._paper.get(name)
-        )
+        label = self._labels.get(name) or label_of(name)
+        return make_control(self._parameters[name], value, label, options, self._paper.get(name))
 
     @property
     def values(self) -> dict[str, Any]:
@@ -122,20 +126,20 @@ class Panel:
         self.update()
         gc.freeze()  # or a sweep of the notebook's many objects would now and then hold up an update
         controls = widgets.HBox(list(self.controls.values()), layout={"flex_flow": "row wrap"})
-        return widgets.VBox(
-            [controls, widgets.HBox(buttons), self.message, self.score, self.picture, self.pinned]
-        )
+        parts = [controls, widgets.HBox(buttons), self.message, self.score, self.picture, self.pinned]
+        return widgets.VBox([*parts, widgets.HTML(_NO_GLIDE)]).add_class("ecgbench-panel")
 
     def update(self) -> None:
         """Redraw into the one picture. An error is shown above it, since Jupyter would swallow it."""
         if self._resetting:
             return
-        with self._turn:
+        with self._turn, _in_haste():
             try:
                 if self._drawing is None:
                     self._drawing = Picture(*self._shape)
                     self._run.stamp(self._drawing.figure)
-                self._score = self._view(self._drawing.axes, **self.values, **self._results)
+                score = self._view(self._drawing.axes, **self.values, **self._results)
+                self._score = {self._labels.get(name, name): value for name, value in score.items()}
                 self.picture.value = self._drawing.png()
             except Exception as error:
                 self._drawing, self._score, self.score.value = None, {}, ""
@@ -188,6 +192,18 @@ class Panel:
     def _complain(self, error: Exception) -> None:
         cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         self.message.value = f"<b style='color:{RED}'>{html.escape(cause)}</b>"
+
+
+@contextmanager
+def _in_haste() -> Iterator[None]:
+    """Without two waits: for Python's lock while a cell runs, and for a core on which BLAS's threads spin."""
+    usual_s = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_S)
+    try:
+        with one_blas_thread():
+            yield
+    finally:
+        sys.setswitchinterval(usual_s)
 
 
 def _button(words: str, action: Callable[[], object]) -> widgets.Button:

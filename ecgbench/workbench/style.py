@@ -10,6 +10,7 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -30,6 +31,7 @@ CLASS_MARKERS = {"N": "o", "S": "s", "V": "v", "F": "D", "Q": "x"}
 
 TWO_COLUMNS_IN = 7.2
 SCREEN_DPI = 125  # two columns are then 900 pixels
+LEGEND_ID = "ecgbench-legend"  # marks the one that `legend` puts under a whole figure
 _NARROW_IN = 5.0
 _STACKED_HEIGHT_IN = 1.9  # the most that a panel gets where panels stand one above another
 _LETTER_EM, _HANDLE_EM = 0.56, 3.8  # the mean width of a letter, and of a legend's handle with its gaps
@@ -136,16 +138,20 @@ def legend(axes: Any, *, extra: Sequence[Artist] = (), title: str | None = None)
     for handle in handles:
         entries.setdefault(str(handle.get_label()), handle)
     figure = panels[0].get_figure()
-    if not entries:
-        return
     in_grid = [each for each in figure.axes if each.get_subplotspec() and each.get_label() != "<colorbar>"]
     # Among the caller's other axes, the legend keeps to these; twins share a place, and count as one.
     is_whole = {each.get_subplotspec() for each in in_grid} <= {each.get_subplotspec() for each in panels}
     is_whole &= figure.get_layout_engine() is not None
+    for earlier in [each for each in figure.legends if is_whole and each.get_gid() == LEGEND_ID]:
+        if [text.get_text() for text in earlier.get_texts()] == list(entries):
+            return  # a panel's, from its last update
+        earlier.remove()
+    if not entries:
+        return
     width_in = (figure if is_whole else panels[-1]).bbox.width / figure.dpi
     look = {"ncols": _columns_that_fit(list(entries), width_in), "title": title, "frameon": False}
     if is_whole:
-        figure.legend(entries.values(), entries, loc="outside lower center", **look)
+        figure.legend(entries.values(), entries, loc="outside lower center", **look).set_gid(LEGEND_ID)
     else:
         below = offset_copy(panels[-1].transAxes, figure, y=-3 * mpl.rcParams["font.size"], units="points")
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
@@ -172,6 +178,28 @@ def mark_published(axes: Axes, x: ArrayLike | None, y: ArrayLike, label: str | N
         axes.axhline(float(np.asarray(y)), color=ink(), linestyle="--", linewidth=1, label=label)
     else:
         axes.plot(x, y, "D", color=ink(), markerfacecolor="none", markersize=5.5, label=label, zorder=5)
+
+
+def plot_swept(axes: Axes, curves: pd.DataFrame | None, present: float, first_colour: int = 0) -> None:
+    """For a panel: a study's curves against a setting, with a marker at its present value.
+
+    `curves` has the setting as its index and a column a curve, or is None until the study has run.
+    """
+    if curves is None or curves.empty:
+        place: dict[str, Any] = {"ha": "center", "va": "center", "transform": axes.transAxes}
+        axes.text(0.5, 0.5, "comes with\nthe sweep", color=GREY, **place)
+        axes.set(xticks=[], yticks=[])
+        return
+    settings, values = curves.index.to_numpy(float), curves.to_numpy(float)
+    settings, values = np.sort(settings), values[np.argsort(settings)].T
+    for k, (name, curve) in enumerate(zip(curves, values, strict=True)):
+        label = str(name) if len(values) > 1 else None
+        axes.plot(settings, curve, ".-", color=f"C{first_colour + k}", label=label)
+    here = [np.interp(present, settings, curve, left=np.nan, right=np.nan) for curve in values]
+    axes.axvline(present, color=ink(), linewidth=0.7)
+    axes.plot([present] * len(here), here, "o", color=ink(), fillstyle="none", markersize=6)
+    margin = 0.06 * np.ptp(settings) or 0.1
+    axes.set_xlim(min(settings[0], present) - margin, max(settings[-1], present) + margin)
 
 
 def plot_ecg(
