@@ -132,6 +132,7 @@ def test_the_report_of_an_edited_method_says_so_and_gives_no_verdict(shipped, cl
     assert "not the default run" in opening and "`double`" in opening
     assert pd.read_csv(report / "claims.csv").loc[0, ["ours", "verdict"]].tolist() == [2, "not comparable"]
     assert 'width="252pt"' in (report / "curve.svg").read_text("utf-8") and (report / "curve.pdf").is_file()
+    assert "faults" not in (report / "run.json").read_text("utf-8")  # whatever the dpi of the last file
 
 
 def test_plain_papermill_writes_figures_and_tables_without_a_warning(shipped, workbench):

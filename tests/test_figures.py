@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 from ecgbench.errors import InputError
-from ecgbench.workbench import save_figure, style
+from ecgbench.workbench import Run, save_figure, style
 from ecgbench.workbench.figures import layout_faults
 
 
@@ -30,6 +30,13 @@ def test_a_figure_is_laid_out_for_its_width(width_in, rows):
     assert layout_faults(figure) == [] and len(figure.legends[0].get_texts()) == 5
 
 
+def test_a_run_without_a_width_goes_back_to_the_users():
+    with mpl.rc_context({"figure.figsize": [6, 4]}):
+        for width_in, expected in ((3.5, 3.5), (4, 4), (None, 6)):
+            Run("start_here", {"data": "simulated", "width_in": width_in})
+            assert curves().get_figwidth() == expected
+
+
 def test_a_figure_goes_into_the_callers_axes():
     figure, axes = style.subplots(2, 2, height=6)
     assert curves(axes[0]) is figure and not figure.legends and layout_faults(figure) == []
@@ -41,6 +48,7 @@ def test_a_figure_goes_into_the_callers_axes():
     ("spoil", "words"),
     [
         (lambda axes: axes.set_xlabel("time", size=6), "under 7 pt"),
+        (lambda axes: axes.set_yscale("log"), "under 7 pt"),  # the exponents
         (lambda axes: axes.legend(loc="center"), "covers data"),
         (lambda axes: axes.set_title("long " * 40), "cut off"),
         (lambda axes: axes.set_xticks(range(9), [f"a long name {k}" for k in range(9)]), "overlaps"),

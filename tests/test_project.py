@@ -103,6 +103,7 @@ def test_a_notebook_is_clean_and_opens_at_the_committed_run(name):
     defaults = json.loads(json.dumps(expand(notebook.parameters, {"data": "real"})[""]))
     assert record["parameters"] == defaults and not record["changed"]
     assert [each["faults"] for each in record["figures"] if "faults" in each] == []
+    assert all(each["caption"] for each in record["figures"])  # one that skips `run.figure` gets no PDF
 
 
 @pytest.mark.parametrize("name", notebook_names())

@@ -43,6 +43,7 @@ def plot_phone_day(
         )
     lengths.axhline(30, color=GREY, linewidth=0.8, label="one HRV window")
     lengths.set(yscale="log", ylabel="sensor on (s)")
+    lengths.yaxis.set_major_formatter("{x:g}")  # an exponent would be under 7 pt
     variability.set(xlabel="time of day (h)", ylabel="RMSSD (ms)")
     legend([lengths, variability])
     return figure

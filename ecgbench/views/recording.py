@@ -1,5 +1,6 @@
 """Pictures of an analysed recording: its trends, and a stretch of it with its beats."""
 
+import textwrap
 from collections.abc import Mapping
 
 import numpy as np
@@ -28,11 +29,13 @@ from ecgbench.workbench.style import (
     ORANGE,
     RED,
     SKY,
+    is_narrow,
     plot_ecg,
     subplots,
     time_unit,
 )
 
+_NARROW_LETTERS = 15  # in a line of an event's name, at one column
 _BINS, _CONTEXT_S, _MOST_WINDOWS = 300, 20, 6000
 _GRADE_COLOURS = {EVERYTHING: GREEN, RATE_ONLY: SKY, VENTRICULAR: RED, NOTHING: GREY}
 _ACTIVITY_COLOURS = {"walking": SKY, "running": ORANGE}
@@ -100,7 +103,8 @@ def draw_events(axes: Axes, analysis: Analysis) -> None:
         over = np.searchsorted(np.sort(group["end_s"]), edges_s[:-1])
         tops = np.where(begun > over, row + 0.35, np.nan)
         axes.stairs(tops, edges_s / per_unit, baseline=row - 0.35, fill=True, color=RED)
-    axes.set_yticks(range(len(kinds)), [str(kind) for kind in kinds], size=7.5)
+    names = [textwrap.fill(str(kind), _NARROW_LETTERS) if is_narrow() else str(kind) for kind in kinds]
+    axes.set_yticks(range(len(kinds)), names, size=7.5)
     axes.set(ylim=(max(len(kinds), 1) - 0.4, -0.6), ylabel="" if kinds else "no events")
 
 

@@ -26,6 +26,7 @@ from ecgbench.workbench.notebooks import FIGURE_FORMATS
 from ecgbench.workbench.style import SCREEN_DPI
 
 SMALLEST_PT = 7
+_SCRIPT_SHARE = 0.7  # the size of a subscript or an exponent in matplotlib's formulas
 _SMALLEST_AXES_IN = (0.5, 0.15)
 _TOUCH_PT = 1.0  # a text's box is larger than its letters, so boxes may overlap by this much
 _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}  # so that a rerun gives the same bytes
@@ -87,11 +88,7 @@ def layout_faults(figure: Figure, *, drawn: bool = False) -> list[str]:
         figure.draw_without_rendering()
     inset, texts = -_TOUCH_PT * figure.dpi / 72, list(_texts(figure))
     boxes = {text: Text.get_window_extent(text).padded(inset) for text in texts}
-    faults = [
-        f"{_quote(text)} is under {SMALLEST_PT} pt"
-        for text in texts
-        if text.get_fontproperties().get_size() < SMALLEST_PT
-    ]
+    faults = [f"{_quote(text)} is under {SMALLEST_PT} pt" for text in texts if _least_pt(text) < SMALLEST_PT]
     faults += [f"{_quote(text)} is cut off" for text in texts if not _within(boxes[text], figure.bbox)]
     level = [text for text in texts if text.get_rotation() % 90 == 0]  # a slanted text's box says little
     for first, second in itertools.combinations(level, 2):
@@ -120,6 +117,11 @@ def _texts(figure: Figure) -> Iterator[Text]:
             ticks = [tick for tick in axis.get_major_ticks() if low <= tick.get_loc() <= high]
             texts += [axis.label, *(label for tick in ticks for label in (tick.label1, tick.label2))]
     return (text for text in texts if text.get_visible() and text.get_text().strip())
+
+
+def _least_pt(text: Text) -> float:
+    has_script = re.search(r"\$.*[_^].*\$", text.get_text())
+    return text.get_fontproperties().get_size() * (_SCRIPT_SHARE if has_script else 1)
 
 
 def _covers_data(legend: Bbox, axes: Axes) -> bool:

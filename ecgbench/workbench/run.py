@@ -6,6 +6,7 @@ from collections.abc import Mapping, MutableMapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import matplotlib as mpl
 import pandas as pd
 from IPython.display import display
 from matplotlib.figure import Figure
@@ -31,6 +32,15 @@ _SIMULATED = (
 )
 _PRINT_DPI = 300  # of what is not drawn as lines in an SVG or a PDF
 _STAMP_IN = 0.14
+_earlier_width_in: list[float] = []  # the user's own, while a run's `width_in` holds
+
+
+def _set_width(width_in: float | None) -> None:
+    if _earlier_width_in:
+        style.set_width(_earlier_width_in.pop())
+    if width_in:
+        _earlier_width_in.append(mpl.rcParams["figure.figsize"][0])
+        style.set_width(width_in)
 
 
 class Run:
@@ -60,8 +70,7 @@ class Run:
         if taken := [each for each in self._folders if each.is_file()]:
             raise InputError(f"{taken[0]} is a file; give `out` a folder")
         self._look = self.values | json.loads(os.environ.get(FIGURES) or "{}")
-        if self._look.get("width_in"):
-            style.set_width(self._look["width_in"])
+        _set_width(self._look.get("width_in"))
         self._ledger = Ledger(self.notebook.path)
         self._settle_data()
 
@@ -167,6 +176,10 @@ class Run:
         self.stamp(figure)
         formats, dpi = self._look.get("figures", ["png"]), self._look.get("dpi")
         files, picture = [f"{name}.{kind}" for kind in dict.fromkeys(["png", *formats])], screen_png(figure)
+        about: dict[str, Any] = {"file": files[0], "caption": caption, "key": key}
+        is_laid_out = figure.dpi == style.SCREEN_DPI  # until it is saved at another resolution
+        if os.environ.get(REPORT_FOLDER) and (faults := layout_faults(figure, drawn=is_laid_out)):
+            about["faults"] = faults
         for folder in self._folders:
             for file in files:
                 if dpi or len(files) > 1:
@@ -174,11 +187,6 @@ class Run:
                 else:
                     with replacing(folder / file) as partial:
                         partial.write_bytes(picture)
-        about: dict[str, Any] = {"file": files[0], "caption": caption, "key": key}
-        if os.environ.get(REPORT_FOLDER) and (
-            faults := layout_faults(figure, drawn=figure.dpi == style.SCREEN_DPI)
-        ):
-            about["faults"] = faults
         display({"image/png": picture}, metadata={"ecgbench": about}, raw=True)
         self.say(f"*{caption}*")
 

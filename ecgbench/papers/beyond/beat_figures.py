@@ -141,7 +141,7 @@ def plot_gallery(
     """
     columns, named = 1 if style.is_narrow() else 2, by_name(sources)
     rows = max(math.ceil(len(mistakes) / columns), 1)
-    figure, grid = style.subplots(rows, columns, height=0.3 + 1.25 * rows)
+    figure, grid = style.subplots(rows, columns, height=0.3 + (1.05 if columns == 1 else 1.25) * rows)
     axes = np.atleast_1d(grid)
     for each in axes.flat[len(mistakes) :]:
         each.set_axis_off()
