@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import ecgbench
 from ecgbench import InputError
@@ -12,6 +13,7 @@ from ecgbench.beats.gradl import PUBLISHED, classify
 from ecgbench.data.simulator import render, simulate
 from ecgbench.papers import gradl2012
 from ecgbench.papers.beyond import learnt_beats
+from ecgbench.workbench import Source
 from ecgbench.workbench.claims import DIFFERS, Ledger
 from ecgbench.workbench.findings import judge
 
@@ -134,3 +136,13 @@ def test_without_annotations_nothing_is_trained_and_the_score_is_called_circular
     assert "circular" in gradl2012.in_words(names["kept"], names["sources"])
     with pytest.raises(InputError, match="no model to save"):
         learnt_beats.save(names["trial"], "beats.npz")
+
+
+def test_the_panels_curve_passes_through_its_score(monkeypatch):
+    monkeypatch.setattr(Source, "load", lambda _: simulate(120, 250, ventricular=0.1, noise_mv={"em": 0.1}))
+    sources = [Source("noisy")]
+    curves = gradl2012.sweep_pvc_limit(classify, PUBLISHED, sources)
+    settings = gradl2012.PAPER_CONTROLS | {"record": sources[0].name, "start_s": 0, "pvc_corr": 0.99}
+    score = gradl2012.View(classify, PUBLISHED)(Figure().subplot_mosaic("ACD"), **settings, curves=curves)
+    assert curves.loc[0.99].tolist() == [score["sensitivity (%)"], score["specificity (%)"]]
+    assert curves["specificity"][0.99] < curves["specificity"][0.6]

@@ -98,6 +98,16 @@ def test_the_panel_scores_the_minute_and_noise_lowers_the_score(start_s):
     assert score(2)["chosen: F1 (%)"] < 90 < score(0)["chosen: F1 (%)"]
 
 
+def test_the_panels_curve_passes_through_its_score_and_a_failure_scores_nothing():
+    view = leaderboard.View(leaderboard.contestants(["default"], lambda signal, fs: 1 / 0))
+    curves = view.sweep(RECORDS[0], 100, "ma")
+    view = leaderboard.View(leaderboard.contestants(["default"], detect_beats))
+    settings = {"record": RECORDS[0], "start_s": 100, "detector": "default", "noise": "ma", "noise_mv": 1}
+    score = view(Figure().subplot_mosaic("AD;BD"), **settings, curves=curves)
+    assert curves["default"][0] > curves["default"][1] == score["chosen: F1 (%)"]
+    assert (curves[leaderboard.NOTEBOOK] == 0).all()
+
+
 def test_an_edit_to_a_users_module_takes_effect_in_the_same_process(entry, tmp_path):
     peers.find_detector("my_entry:wordy")
     (tmp_path / "my_entry.py").write_text("def wordy(signal, fs):\n    return [7]\n", encoding="utf-8")
@@ -121,6 +131,14 @@ def test_only_a_peers_marks_are_kept_and_only_for_that_signal_and_version(cache,
         assert peers.kept_marks(peer, signal, 250).tolist() == true
     file.write_bytes(b"damaged")
     assert peers.kept_marks(peer, signal, 250).tolist() == true
+
+
+def test_xqrs_gives_the_same_marks_when_they_are_to_be_kept_and_is_left_as_it_was(cache):
+    signal, xqrs = simulate(40, 250, ventricular=0.1, noise_mv={"em": 0.3}).signal, peers.PEERS["xqrs"]
+    plain, module = peers.marks_of(xqrs, signal, 250), sys.modules["wfdb.processing.qrs"]
+    search = module.find_local_peaks
+    assert len(plain) > 30 and peers.kept_marks(xqrs, signal, 250).tolist() == plain.tolist()
+    assert module.find_local_peaks is search
 
 
 def test_a_cache_that_cannot_be_written_costs_only_time(cache):

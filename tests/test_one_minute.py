@@ -19,6 +19,7 @@ from ecgbench.papers.gelvez2020.pdf import save_measurement
 from ecgbench.papers.miao2015.agreement import agreement, fit_clock
 from ecgbench.papers.miao2015.sensor import compare
 from ecgbench.qrs import gelvez
+from ecgbench.workbench import Source
 from ecgbench.workbench.claims import Ledger
 from ecgbench.workbench.findings import judge
 from ecgbench.workbench.notebooks import find_notebook
@@ -250,3 +251,10 @@ def test_an_edited_step_changes_the_headline_on_a_users_file(run_notebook, tmp_p
     intact, edited = (pd.read_csv(run.folder / "headline.csv", index_col=0) for run in runs)
     assert intact.iloc[0, 0] < 15 and edited.iloc[0, 0] > 100
     assert "detect" in runs[1].changes and "detect" not in runs[0].changes
+
+
+def test_a_low_threshold_counts_tall_t_waves_and_a_middling_one_does_not(monkeypatch):
+    monkeypatch.setattr(Source, "load", lambda _: simulate(60, 250, hr_bpm=50, t_to_r=0.4))
+    curves = front_ends.sweep_threshold([Source("tall")], App(qt_ms=200))
+    assert curves.loc[65].tolist() == [100, 100]
+    assert curves.loc[15, "marks that are true"] <= 51

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -28,6 +29,7 @@ from ecgbench.workbench.sources import Source
 NOTEBOOK = "this_notebook"  # the name under which the notebook's own detector enters
 LABELS = {"noise": "Kind of noise", "noise_mv": "Added noise (mV RMS)"}
 _CONTEXT_S = 25  # on each side of the stretch that the panel shows
+_SWEPT_MV = (0, 0.5, 1, 1.5, 2)
 _STEPS_CONTEXT_S = 300  # more than the default detector looks ahead or back
 _LEAST_ERROR_PCT = 0.005  # a log axis has no place for a perfect score
 _ERROR_TICKS_PCT = (_LEAST_ERROR_PCT, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100)
@@ -139,7 +141,8 @@ def plot_worst(
         start_s = within(record, start_s)
         _draw_marks(panel, record, marks_of(detector, record.signal, record.fs), start_s)
         seen = "" if split == HELD_OUT else f" ({split})"
-        panel.set_title(f"{name[-_LONGEST_TITLE:]} from {start_s:.0f} s{seen}", size="small")
+        gap = "\n" if style.is_narrow() else " "
+        panel.set_title(f"{name[-_LONGEST_TITLE:]}{gap}from {start_s:.0f} s{seen}", size="small")
     for panel in panels[:-1]:
         panel.set_xlabel("")
     style.legend(panels)
@@ -169,7 +172,7 @@ def plot_steps(record: Recording, start_s: float, axes: Any = None) -> Figure:
 
 
 class View:
-    """For a `Panel`: the notebook's detector in axes A, and the chosen one in B, under added noise.
+    """For a `Panel`: the notebook's detector in axes A, the chosen one in B, and a sweep of the noise in D.
 
     Both get the minute around the stretch, and are scored on that.
 
@@ -195,6 +198,7 @@ class View:
         detector: str,
         noise: str,
         noise_mv: float,
+        curves: pd.DataFrame | None = None,
     ) -> dict[str, float]:
         """Draw, and give each detector's false and missed beats, and its F1 in percent."""
         minute, shown_s = self.minute(record, start_s, noise, noise_mv)
@@ -204,8 +208,27 @@ class View:
             score[f"{whose}: F1 (%)"] = float(detection_rates(*counts.values())["f1_pct"])
             score |= {f"{whose}: {kind}": counts[kind] for kind in ("false", "missed")}
         axes["A"].set_xlabel("")
+        if "D" in axes:
+            shown = None if curves is None else curves[[*dict.fromkeys([NOTEBOOK, detector])]]
+            style.plot_swept(axes["D"], shown, noise_mv, 4)
+            name = "added noise (mV RMS)" if curves is None else curves.index.name
+            axes["D"].set(xlabel=name, ylabel="F1 on the example (%)", ylim=(0, 102))
         style.legend(list(axes.values()))
         return score
+
+    def sweep(self, record: str, start_s: float, noise: str) -> pd.DataFrame:
+        """Each detector's F1 in percent on one minute, with a row a level of noise, for axes D."""
+        rows = []
+        for noise_mv in _SWEPT_MV:
+            minute, _ = self.minute(record, start_s, noise, noise_mv)
+            row = dict.fromkeys(self._detectors, 0.0)
+            for name, detector in self._detectors.items():
+                with suppress(Exception, SystemExit):  # one that fails has missed every beat
+                    found = match_marked(minute, marks_of(detector, minute.signal, minute.fs))
+                    counts = map(len, (found.test, found.extra, found.missed))
+                    row[name] = float(detection_rates(*counts)["f1_pct"])
+            rows.append(row)
+        return pd.DataFrame(rows, pd.Index(_SWEPT_MV, name=f"{noise} noise (mV RMS)"))
 
     def minute(self, record: str, start_s: float, noise: str, noise_mv: float) -> tuple[Recording, float]:
         """The minute around a stretch, with the noise added, and where in it the stretch starts."""

@@ -13,6 +13,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import platformdirs
@@ -30,6 +31,21 @@ Detector = Callable[[Floats, float], ArrayLike]
 def _xqrs(signal: Floats, fs: float) -> ArrayLike:
     import_wfdb()
     return import_module("wfdb.processing").xqrs_detect(signal, fs, verbose=False)
+
+
+def _quick_xqrs(signal: Floats, fs: float) -> ArrayLike:
+    """The same marks, for runs that are not timed.
+
+    XQRS spends nearly all its time in its search for peaks, a Python loop that is twice as quick on a list
+    as on an array. So that search, unchanged, is handed a list.
+    """
+    import_wfdb()
+    module = import_module("wfdb.processing.qrs")
+    with suppress(AttributeError, TypeError):  # another version may search in another way
+        search = module.find_local_peaks
+        with patch.object(module, "find_local_peaks", lambda sig, radius: search(sig.tolist(), radius)):
+            return _xqrs(signal, fs)
+    return _xqrs(signal, fs)
 
 
 def _sleepecg(signal: Floats, fs: float) -> ArrayLike:
@@ -99,7 +115,8 @@ def kept_marks(detector: Detector, signal: Floats, fs: float) -> Ints:
     file = _cache_folder() / f"{digest.hexdigest()[:32]}.npy"
     with suppress(OSError, ValueError, EOFError, InputError):  # a missing or damaged file is made anew
         return as_marks(np.load(file), len(signal))
-    marks = marks_of(detector, signal, fs)
+    detect = _quick_xqrs if detector is _xqrs else detector
+    marks = as_marks(detect(signal_for(detector, signal), fs), len(signal))
     with suppress(InputError), replacing(file) as partial_file, partial_file.open("wb") as opened:
         np.save(opened, marks)
     return marks

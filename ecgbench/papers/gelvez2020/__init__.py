@@ -3,7 +3,7 @@
 measurement   the app: a minute of ECG in, heart rates, HRV and a label out
 tables        Tables 3 to 5, the tall T wave and the battery
 acquisition   a model of the front end and its link to the phone
-front_ends    the HRV error that each front end causes
+front_ends    the threshold's sweep, and the HRV error that each front end causes
 figures       the figures and the Explore panel of notebook 08
 pdf           the app's PDF and CSV
 
@@ -27,8 +27,9 @@ from ecgbench.papers.gelvez2020.front_ends import (
     chain_errors,
     median_errors,
     one_stage_at_a_time,
+    sweep_threshold,
 )
-from ecgbench.papers.gelvez2020.measurement import App, measure, play, quality_warning
+from ecgbench.papers.gelvez2020.measurement import METRICS, App, measure, play, quality_warning
 from ecgbench.papers.gelvez2020.pdf import save_measurement
 from ecgbench.papers.gelvez2020.tables import (
     RECORDS,
@@ -42,6 +43,7 @@ from ecgbench.papers.gelvez2020.tables import (
 
 __all__ = [
     "IDEAL",
+    "METRICS",
     "PRESETS",
     "RECORDS",
     "SINUS_RECORDS",
@@ -66,6 +68,7 @@ __all__ = [
     "plot_tall_t",
     "quality_warning",
     "save_measurement",
+    "sweep_threshold",
     "table_claims",
     "tall_t_claims",
     "tall_t_waves",

@@ -18,7 +18,17 @@ from ecgbench.papers.gelvez2020.measurement import MINUTE_S, App, intervals, mea
 from ecgbench.papers.gelvez2020.tables import FITTED, PUBLISHED
 from ecgbench.qrs.gelvez import RATE_HZ, Steps
 from ecgbench.scoring.ec57 import score_beats
-from ecgbench.workbench.style import GREY, LIGHT, ink, is_narrow, legend, plot_ecg, plot_marks, subplots
+from ecgbench.workbench.style import (
+    GREY,
+    LIGHT,
+    ink,
+    is_narrow,
+    legend,
+    plot_ecg,
+    plot_marks,
+    plot_swept,
+    subplots,
+)
 
 # How each source of beats is named and drawn, in the order of drawing.
 BEAT_LOOKS = {
@@ -134,6 +144,7 @@ def explore_minute(
     front_end: str,
     threshold_pct: float,
     qt_ms: float,
+    curves: pd.DataFrame | None = None,
 ) -> dict[str, Any]:
     """The detector's steps and the minute's intervals, with the app's report as the score.
 
@@ -145,6 +156,7 @@ def explore_minute(
     record, start_s, stretch : the record's id, and how to `play` it.
     front_end : a name in `PRESETS`, or `none`.
     threshold_pct, qt_ms : as for `App`.
+    curves : from `sweep_threshold`, for axes D.
 
     Returns
     -------
@@ -159,6 +171,9 @@ def explore_minute(
     draw_steps(axes["A"], steps, app, unit=minute.units[0])
     _draw_intervals(axes["B"], minute, app, ["reference", "thesis"])
     axes["B"].set_ylim(0, _LONGEST_RR_MS)
+    if "D" in axes:
+        plot_swept(axes["D"], curves, threshold_pct, 4)
+        axes["D"].set(xlabel="threshold (% of R)", ylabel="all records (%)", ylim=(0, 104))
     legend(list(axes.values()))
     score = measure(minute, steps.times_s)
     if minute.annotations is not None:

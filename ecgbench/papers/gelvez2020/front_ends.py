@@ -1,4 +1,4 @@
-"""What an acquisition chain, and each stage of one, costs in HRV error."""
+"""The app on many records: what its threshold costs in beats, and an acquisition chain in HRV error."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -17,7 +17,8 @@ from ecgbench.papers.gelvez2020.acquisition import Chain, acquire, analogue
 from ecgbench.papers.gelvez2020.measurement import App, play
 from ecgbench.parallel import parallel_map
 from ecgbench.qrs.refine import beat_times
-from ecgbench.scoring.rates import Estimate, bootstrap
+from ecgbench.scoring.ec57 import score_beats
+from ecgbench.scoring.rates import Estimate, bootstrap, percent
 from ecgbench.workbench.sources import Source
 
 SINUS_RECORDS = tuple(f"mitdb/{number}" for number in (100, 101, 103, 112, 113, 115, 117, 121, 122, 123))
@@ -36,6 +37,7 @@ STAGES: dict[str, tuple[Any, ...]] = {
     "jitter_ms": (1, 3, 10, 30),
     "loss_pct": (1, 3, 10, 30),
 }
+_THRESHOLDS_PCT = range(5, 96, 10)
 _EDGE_S, _FEWEST_BEATS = 1.0, 8
 
 
@@ -107,6 +109,18 @@ def bluetooth_cost(errors: pd.DataFrame) -> Estimate:
     return bootstrap(rmssd["gelvez_bluetooth"] - rmssd["gelvez_usb"], np.median)
 
 
+def sweep_threshold(sources: Sequence[Source], app: App) -> pd.DataFrame:
+    """What the threshold trades in the first minute of each record, with no front end.
+
+    Returns
+    -------
+    The gross percentages of beats that are found and of marks that are true, with a row a threshold.
+    """
+    tp, fp, fn = np.sum(parallel_map(partial(_counts_by_threshold, app), sources), axis=0).T
+    rates = {"beats found": percent(tp, tp + fn), "marks that are true": percent(tp, tp + fp)}
+    return pd.DataFrame(rates, pd.Index(_THRESHOLDS_PCT, name="threshold_pct"))
+
+
 def in_millivolts(minute: Recording) -> Recording:
     """A front end's gain needs mV, so a lead in another unit is scaled until its tallest waves are 1 mV."""
     if minute.units[0] == "mV":
@@ -137,6 +151,13 @@ def _record_errors(
             found = _hrv(app.beats(received, source), span_s)
             rows.append({"record": record.name, "chain": name, "beats": source, **_errors(found, truth)})
     return rows
+
+
+def _counts_by_threshold(app: App, source: Source) -> list[list[float]]:
+    minute = play(source.load())
+    found_s = (replace(app, threshold_pct=pct).beats(minute) for pct in _THRESHOLDS_PCT)
+    scores = (score_beats(minute.reference, times_s * minute.fs, start_s=0) for times_s in found_s)
+    return [[each[f"qrs_{count}"] for count in ("tp", "fp", "fn")] for each in scores]
 
 
 def _hrv(times_s: Floats, span_s: tuple[float, float]) -> Mapping[str, float]:

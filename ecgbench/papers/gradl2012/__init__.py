@@ -26,7 +26,7 @@ from ecgbench.papers.gradl2012.experiment import (
 )
 from ecgbench.papers.gradl2012.figures import plot_beats, plot_record_errors, plot_scores, plot_stages
 from ecgbench.papers.gradl2012.literal import literal_detection
-from ecgbench.papers.gradl2012.panel import LABELS, PAPER_CONTROLS, View, classify_around
+from ecgbench.papers.gradl2012.panel import LABELS, PAPER_CONTROLS, View, classify_around, sweep_pvc_limit
 from ecgbench.papers.gradl2012.tree_figure import plot_tree
 from ecgbench.papers.gradl2012.verdicts import claims, in_words, other_readings, totals_in_words
 from ecgbench.qrs.pan_tompkins_filters import stages
@@ -56,6 +56,7 @@ __all__ = [
     "scores",
     "stages",
     "summary",
+    "sweep_pvc_limit",
     "thresholds",
     "totals_in_words",
     "variant",

@@ -74,15 +74,19 @@ def variant(published: Settings, prematurity: float) -> Settings:
 
 
 def evaluate(
-    records: Sequence[str | Source], methods: Mapping[str, Settings], classify: Method | None = None
+    records: Sequence[str | Source],
+    methods: Mapping[str, Settings],
+    classify: Method | None = None,
+    length_s: float | None = None,
 ) -> pd.DataFrame:
-    """Run the method on lead II of whole records, with each of the settings.
+    """Run the method on lead II of records, with each of the settings.
 
     Parameters
     ----------
     records : sources, or ids of annotated records such as "mitdb/119".
     methods : settings, by the name that their rows get.
     classify : the method, a function of (signal, fs, settings) that gives beats; `gradl.classify` by default.
+    length_s : use only so many seconds from the start of each record.
 
     Returns
     -------
@@ -91,7 +95,7 @@ def evaluate(
     alarms that follow an abnormal beat, and `too_narrow` and `too_wide` the normal beats beyond the
     tree's limits of width.
     """
-    work = partial(_evaluate_record, methods=methods, classify=classify or gradl.classify)
+    work = partial(_evaluate_record, methods=methods, classify=classify or gradl.classify, length_s=length_s)
     return pd.DataFrame([row for record in parallel_map(work, map(as_source, records)) for row in record])
 
 
@@ -245,9 +249,10 @@ def headline(counts: pd.DataFrame) -> pd.DataFrame:
 
 
 def _evaluate_record(
-    source: Source, methods: Mapping[str, Settings], classify: Method
+    source: Source, methods: Mapping[str, Settings], classify: Method, length_s: float | None
 ) -> list[dict[str, object]]:
     recording, rows = lead_ii(source), list[dict[str, object]]()
+    recording = recording.crop(0, length_s) if length_s else recording
     names = {"record": source.name, "database": set_name(source)}
     for method, settings in methods.items():
         beats = beats_of(classify, recording, settings)

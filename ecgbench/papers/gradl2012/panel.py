@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from ecgbench.beats.gradl import PUBLISHED, Beat, Settings
@@ -35,6 +36,7 @@ LABELS = {
     "example_prematurity": "Early under (× usual RR)",
 }
 _SCORED_S = 300
+_PVC_LIMITS = (0.6, 0.8, 0.9, 0.95, 0.98, 0.99)
 _CALLS = ((False, style.GREEN, "o", "called normal"), (True, style.RED, "v", "called abnormal"))
 
 
@@ -48,8 +50,23 @@ def classify_around(
     return part, study.beats_of(classify, part, settings), start_s - first_s
 
 
+def sweep_pvc_limit(classify: study.Method, settings: Settings, sources: Sequence[Source]) -> pd.DataFrame:
+    """What the limit on MaxCorr trades, in the first five minutes of some records, under plain scoring.
+
+    Returns
+    -------
+    Gross sensitivity and specificity in percent, with a row a value of `pvc_corr`.
+    """
+    trees = {str(limit): replace(settings.tree, pvc_corr=limit) for limit in _PVC_LIMITS}
+    methods = {name: replace(settings, tree=tree) for name, tree in trees.items()}
+    counts = study.evaluate(sources, methods, classify, length_s=_SCORED_S)
+    rates = study.summary(counts[counts["scoring"] == study.PLAIN], ["method"])
+    curves = pd.DataFrame({"sensitivity": rates["se_pct"], "specificity": rates["sp_pct"]})
+    return curves.rename(index=float).rename_axis("pvc_corr")
+
+
 class View:
-    """For a `Panel`: ten seconds of a record in axes A, and the beats of five minutes around them in C.
+    """For a `Panel`: ten seconds in axes A, the beats of five minutes around them in C, and a sweep in D.
 
     Parameters
     ----------
@@ -74,6 +91,7 @@ class View:
         alike_corr: float,
         example_relearn: bool,
         example_prematurity: float,
+        curves: pd.DataFrame | None = None,
     ) -> dict[str, float]:
         """Draw, and give the beats detected, and sensitivity and specificity under plain scoring, in %."""
         tree = replace(self._settings.tree, wide_ms=wide_ms, pvc_corr=pvc_corr, alike_corr=alike_corr)
@@ -88,6 +106,9 @@ class View:
         part, beats, shown_s = classify_around(self._classify, whole, settings, start_s)
         _draw_calls(axes["A"], part, beats, shown_s)
         _draw_features(axes["C"], beats, tree)
+        if "D" in axes:
+            style.plot_swept(axes["D"], curves, pvc_corr, 4)
+            axes["D"].set(xlabel=LABELS["pvc_corr"], ylabel="the sweep (%)", ylim=(0, 102))
         style.legend(list(axes.values()))
         counts = study.count(part.reference, beats)[study.PLAIN]
         return {

@@ -20,6 +20,7 @@ from ecgbench.papers.kwon2016.windows import SCORED, compare
 from ecgbench.qrs import sinabro
 from ecgbench.scoring.rates import percent
 from ecgbench.workbench import Panel, Run, style
+from ecgbench.workbench.controls import label_of
 
 # What the reset button goes back to.
 PAPER_SETTINGS = {
@@ -128,7 +129,7 @@ def view(
     comparison = compare(found.take, beat_intervals(found.beats.times_s), kept).only(SCORED[cohort.measures])
     steps.draw_windows(axes["W"], found, comparison, limit_of(settings), span)
     if swept:
-        name = swept.replace("_", " ")
+        name = label_of(swept).lower()
         if isinstance(curve, Mapping):
             level = min(curve, key=lambda each: abs(each - settings.get("muscle_noise", cohort.muscle_noise)))
             curve, name = curve[level], f"{name}, at {level:g} R"
@@ -147,15 +148,7 @@ def _draw_curves(columns: Sequence[Axes], curve: pd.DataFrame | None, name: str,
     """The sweep over all records, with a marker at the present setting."""
     for number, (axes, title) in enumerate(zip(columns, ("All: dropped (%)", "All: error (%)"), strict=True)):
         axes.set(title=title, xlabel=name)
-        if curve is None:
-            axes.text(0.5, 0.5, "comes with\nthe sweep", ha="center", va="center", color=style.GREY)
-            axes.set(xticks=[], yticks=[])
-            continue
-        values = curve.iloc[:, number].sort_index()
-        first, last = values.index[0], values.index[-1]
-        margin, top = 0.06 * (last - first) or 0.1, values.max()
-        axes.plot(values.index.to_numpy(), values.to_numpy(), ".-", color="C0")
-        here = np.interp(present, values.index, values, left=np.nan, right=np.nan)
-        axes.axvline(present, color="C3", linewidth=0.7)
-        axes.plot(present, here, "o", color="C3", markersize=6)
-        axes.set(xlim=(first - margin, last + margin), ylim=(0, 1.15 * top if top > 0 else 1))
+        style.plot_swept(axes, None if curve is None else curve.iloc[:, [number]], present)
+        if curve is not None:
+            top = curve.iloc[:, number].max()
+            axes.set_ylim(0, 1.15 * top if top > 0 else 1)

@@ -98,6 +98,7 @@ def _draw(
     kept, rates = expit(selection.chosen_distance) > threshold, segment_rates(selection.beats, armband.spans)
     _draw_channels(axes["E"], armband, selection, kept, rates)
     _draw_curve(axes["C"], curve, armband.period, threshold)
+    style.legend(list(axes.values()))
     return {
         "segments kept": int(kept.sum()),
         "of those, accurate": int((kept & is_accurate(rates, armband.reference_bpm)).sum()),
@@ -133,15 +134,9 @@ def _bpm(rate: float) -> str:
 
 
 def _draw_curve(axes: Axes, curve: pd.DataFrame | None, period: str, threshold: float) -> None:
+    names = {f"{period}, {words} (%)": words for words in ("accurate", "usable")}
+    style.plot_swept(axes, None if curve is None else curve[[*names]].rename(columns=names), threshold, 1)
     axes.set(xlim=(0, 1), ylim=(0, 102), xlabel="threshold", ylabel=f"{period}, the whole study (%)")
-    axes.plot([threshold, threshold], [0, 102], color=style.ink(), linewidth=0.8)
-    if curve is None:
-        axes.text(0.5, 50, "fills in after\nthe experiment", ha="center", size="small", color=style.GREY)
-        return
-    for k, words in enumerate(("accurate", "usable")):
-        values = curve[f"{period}, {words} (%)"]
-        axes.plot(values.index.to_numpy(), values.to_numpy(), color=f"C{k + 1}")
-        axes.text(0.03, 11 - 8 * k, words, color=f"C{k + 1}", size="small")
 
 
 def plot_record(

@@ -310,11 +310,10 @@ def _draw_signal(axes: Axes, stretches: Sequence[Motion], start_s: float, length
 def _draw_sweep(axes: Axes, sweep: pd.DataFrame | None, name: str, min_leaf: int) -> None:
     axes.set(xlabel="fewest windows in a leaf", ylabel="everyone (% right)")
     if sweep is None:
-        axes.text(0.5, 0.5, "the sweep follows", ha="center", color=GREY, transform=axes.transAxes)
+        style.plot_swept(axes, None, min_leaf)
         return
-    rows = sweep[(sweep["set"] == name) & (sweep.varied == "min_leaf")].sort_values("value")
+    rows = sweep[(sweep["set"] == name) & (sweep.varied == "min_leaf")]
     ticks = [1, 3, 10, 30, 100, 300]  # on a log scale of our own, since matplotlib's is slow to draw
-    axes.plot(np.log10(rows.value.to_numpy()), rows.accuracy_pct.to_numpy(), "o-", color=style.ink())
-    axes.axvline(np.log10(min_leaf), color=ORANGE)
+    style.plot_swept(axes, rows[["accuracy_pct"]].set_axis(np.log10(rows.value)), np.log10(min_leaf), 4)
     axes.set(xlim=(-0.1, 2.8), ylim=(min(90, rows.accuracy_pct.min() - 2), 101))
     axes.set_xticks(np.log10(ticks), map(str, ticks))

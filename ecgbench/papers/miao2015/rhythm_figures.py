@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from ecgbench.analysis import Analysis
 from ecgbench.data.motion import ACTIVITIES
@@ -242,6 +243,7 @@ class AlarmView:
         axes["A"].set_ylim(_ecg_range(case.analysis))
         _draw_rate(axes["B"], case, rule, span_s)
         axes["B"].axvline(start_s, color=GREY, linewidth=0.8)
+        axes["B"].xaxis.set_major_formatter(NullFormatter())  # the alarms below share its time
         _draw_alarms(axes["C"], alarms, span_s)
         axes["C"].set_xlabel("time (s)")
         if "D" in axes:
@@ -256,14 +258,10 @@ class AlarmView:
 
 
 def _draw_curves(axes: Axes, curves: pd.DataFrame | None, rule: str, limits_bpm: Mapping[str, float]) -> None:
-    axes.set(xlim=(55, 225), ylim=(-4, 104), ylabel="time in a false alarm (%)")
-    if curves is None:
-        axes.text(0.5, 0.5, "the sweep\nfollows", ha="center", color=GREY, transform=axes.transAxes)
-        return
-    for k, (data_set, curve) in enumerate(curves.xs(rule, axis=1, level="rule").items()):
-        axes.plot(curve.index.to_numpy(), curve.to_numpy(), ".-", color=f"C{k + 4}", label=data_set)
-    axes.axvline(limits_bpm["running" if "running" in str(curves.index.name) else "rest"], color=ORANGE)
-    axes.set_xlabel(str(curves.index.name))
+    name = "limit (bpm)" if curves is None else str(curves.index.name)
+    own = None if curves is None else pd.DataFrame(curves.xs(rule, axis=1, level="rule"))
+    style.plot_swept(axes, own, limits_bpm["running" if "running" in name else "rest"], 4)
+    axes.set(xlim=(55, 225), ylim=(-4, 104), xlabel=name, ylabel="time in a false alarm (%)")
 
 
 def _ecg_range(analysis: Analysis) -> tuple[float, float]:
