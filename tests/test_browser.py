@@ -20,23 +20,49 @@ WITH_PANELS = [
 ]  # fmt: skip
 # Notes the time from each press of the mouse until the panel's next picture has loaded.
 STOPWATCH = """() => {
-    window.waits = [];
-    document.addEventListener("mousedown", () => window.pressed = performance.now(), true);
+    let loaded;
+    window.loads = [];
+    document.addEventListener("mousedown", () => {
+        const pressed = performance.now();
+        window.waited = new Promise((resolve, reject) => {
+            loaded = () => resolve(performance.now() - pressed);
+            setTimeout(reject, 180_000, "no new picture came");
+        });
+    }, true);
     document.querySelector("img.widget-image").addEventListener("load", () => {
-        if (window.pressed) window.waits.push(performance.now() - window.pressed);
-        window.pressed = 0;
+        window.loads.push(performance.now());
+        loaded?.();
     });
 }"""
 KERNEL = "window.jupyterapp.shell.currentWidget.sessionContext.session.kernel"
 
 
-def move_slider(page, share):
-    """Click along the panel's first slider, and wait for the picture; gives the milliseconds."""
+def on_the_rail(page, share):
+    """A point along the panel's first slider."""
     rail = page.locator(".widget-slider .noUi-base").first
-    done, box = page.evaluate("window.waits.length"), rail.bounding_box()
-    rail.click(position={"x": share * box["width"], "y": box["height"] / 2})
-    page.wait_for_function(f"window.waits.length > {done}")
-    return page.evaluate("window.waits.at(-1)")
+    rail.scroll_into_view_if_needed()
+    box = rail.bounding_box()
+    return box["x"] + share * box["width"], box["y"] + box["height"] / 2
+
+
+def move_slider(page, share, pause_s=0.4):
+    """Click there, which must be clear of the handle, and wait for the picture; gives the milliseconds."""
+    time.sleep(pause_s)  # a slider takes no click for a moment after the last
+    page.mouse.click(*on_the_rail(page, share))
+    return page.evaluate("window.waited")  # a promise, since polling would take a core from the kernel
+
+
+def drag_slider(page, start, end):
+    """Drag the handle slowly; gives the milliseconds from one picture to the next."""
+    (first, y), (last, _) = on_the_rail(page, start), on_the_rail(page, end)
+    page.mouse.move(first, y)
+    page.mouse.down()
+    page.evaluate("window.loads = []")
+    for x in np.linspace(first, last, 60):
+        page.mouse.move(x, y)
+    loads = page.evaluate("window.loads")
+    page.mouse.up()
+    return np.diff(loads)
 
 
 def wait_for_the_cells(page):
@@ -50,23 +76,33 @@ def test_a_panel_answers_before_the_study_ends(name, page, run_all):
     start = run_all(name)
     page.wait_for_function("document.querySelector('img.widget-image')?.naturalWidth")
     page.evaluate(STOPWATCH)
-    move_slider(page, 0.12)
+    move_slider(page, 0.12, 0)
     working_s = time.monotonic() - start
     if name != "00_start_here":  # which has no study
         assert page.locator(".jp-InputPrompt", has_text="[*]").count()
     if name in ("01_threshold_sweep", "07_beat_classification"):  # slow enough on any machine
         expect(page.locator(".ecgbench-progress").first).to_be_attached()
     assert page.locator(".jp-OutputArea-output .ansi-red-fg").count() == 0  # no traceback so far
+    busy_ms = [move_slider(page, share) for share in (0.5, 0.25, 0.42, 0.15, 0.55)]
     page.evaluate(f"window.interrupted = true; {KERNEL}.interrupt()")
     expect(page.locator(".ecgbench-progress")).to_have_count(0)
-    waits_ms = []
-    for share in (0.3, 0.45, 0.22, 0.38, 0.55, 0.2, 0.4):
-        time.sleep(0.4)  # the handle glides to its place
-        waits_ms.append(move_slider(page, share))
+    waits_ms = [move_slider(page, share) for share in (0.3, 0.45, 0.22, 0.38, 0.55, 0.2, 0.4)]
+    time.sleep(0.4)
+    gaps_ms = drag_slider(page, 0.4, 0.9)
+    assert len(gaps_ms), "the picture does not follow a drag"
     expect(page.locator(".ecgbench-score")).not_to_be_empty()
-    print(
-        f"{name}: a working panel after {working_s:.1f} s; an update in {statistics.median(waits_ms):.0f} ms"
-    )
+    update, drag, busy = map(statistics.median, (waits_ms, gaps_ms, busy_ms))
+    print(f"{name}: a working panel after {working_s:.1f} s; an update in {update:.0f} ms", end="; ")
+    print(f"in a drag {drag:.0f} ms; while the study runs {busy:.0f} ms")
+
+
+@pytest.mark.parametrize(
+    ("name", "part"), [("10_your_recording", ".ecgbench-stretch"), ("11_live_monitor", ".ecgbench-monitor")]
+)
+def test_the_viewer_and_the_monitor_are_shown(name, part, page, run_all):
+    start = run_all(name)
+    expect(page.locator(part).first).to_be_visible()
+    print(f"{name}: shown after {time.monotonic() - start:.1f} s")
 
 
 def test_a_slider_changes_the_figure_and_the_score(lab, page, run_all):
