@@ -15,9 +15,10 @@ from hypothesis import settings
 
 from ecgbench.data.catalogue import is_present
 
+os.environ.setdefault("ECGBENCH_CACHE", tempfile.mkdtemp(prefix="ecgbench-cache-"))
+USERS_ENVIRONMENT = dict(os.environ)  # for JupyterLab, which must run with workers and inline figures
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("ECGBENCH_JOBS", "1")  # starting workers costs more than small tests save
-os.environ.setdefault("ECGBENCH_CACHE", tempfile.mkdtemp(prefix="ecgbench-cache-"))
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
@@ -157,7 +158,7 @@ def lab(tmp_path_factory):
     options = ["--no-browser", "--ip=127.0.0.1", f"--port={port}", f"--IdentityProvider.token={token}"]
     options += ["--allow-root", "--LabApp.expose_app_in_browser=True", "--LabApp.extension_manager=readonly"]
     places = {"JUPYTERLAB_SETTINGS_DIR": folder / "settings", "JUPYTERLAB_WORKSPACES_DIR": folder / "spaces"}
-    with subprocess.Popen([*ecgbench, "lab", *options], cwd=folder, env=os.environ | places) as server:
+    with subprocess.Popen([*ecgbench, "lab", *options], cwd=folder, env=USERS_ENVIRONMENT | places) as server:
         while server.poll() is None:
             with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
                 break

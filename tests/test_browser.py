@@ -4,6 +4,7 @@ import re
 import statistics
 import time
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -65,9 +66,16 @@ def drag_slider(page, start, end):
     return np.diff(loads)
 
 
+def execute(page, code):
+    """Run some code in the notebook's kernel, which must raise nothing."""
+    request = f"code => {KERNEL}.requestExecute({{code}}).done.then(reply => reply.content)"
+    reply = page.evaluate(request, code)
+    assert reply["status"] == "ok", reply.get("evalue")
+
+
 def wait_for_the_cells(page):
     """A request waits its turn behind them."""
-    assert page.evaluate(f"{KERNEL}.requestExecute({{code: '1'}}).done.then(r => r.content.status)") == "ok"
+    execute(page, "1")
 
 
 @pytest.mark.parametrize("name", WITH_PANELS)
@@ -94,6 +102,17 @@ def test_a_panel_answers_before_the_study_ends(name, page, run_all):
     update, drag, busy = map(statistics.median, (waits_ms, gaps_ms, busy_ms))
     print(f"{name}: a working panel after {working_s:.1f} s; an update in {update:.0f} ms", end="; ")
     print(f"in a drag {drag:.0f} ms; while the study runs {busy:.0f} ms")
+
+
+def test_workers_serve_again_after_an_interrupt(page, run_all):
+    if joblib.cpu_count() < 2:
+        pytest.skip("one core has no workers")
+    run_all("07_beat_classification")
+    page.locator(".ecgbench-progress[value]").first.wait_for(state="attached")
+    page.evaluate(f"window.interrupted = true; {KERNEL}.interrupt()")
+    expect(page.locator(".jp-InputPrompt", has_text="[*]")).to_have_count(0)
+    execute(page, "import os, ecgbench.parallel")
+    execute(page, "assert os.getpid() not in ecgbench.parallel.parallel_map(lambda _: os.getpid(), range(4))")
 
 
 @pytest.mark.parametrize(
