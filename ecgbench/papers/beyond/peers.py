@@ -19,7 +19,7 @@ import numpy as np
 import platformdirs
 from numpy.typing import ArrayLike
 
-from ecgbench.arrays import Floats, Ints
+from ecgbench.arrays import Floats, Ints, bridge_in_place, runs
 from ecgbench.data.wfdb_files import import_wfdb
 from ecgbench.errors import InputError, unknown
 from ecgbench.files import replacing
@@ -96,7 +96,7 @@ def signal_for(detector: Detector, signal: Floats) -> Floats:
     """A copy, which the detector may change. For a peer gaps are bridged, since one NaN can silence it."""
     copy = signal.copy()
     if _is_peer(detector) and 0 < (missing := ~np.isfinite(copy)).sum() < len(copy):
-        copy[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), copy[~missing])
+        bridge_in_place(copy, runs(missing))
     return copy
 
 
@@ -110,13 +110,14 @@ def kept_marks(detector: Detector, signal: Floats, fs: float) -> Ints:
     """`marks_of`. A peer's are kept between runs, by its version and the signal's contents; no others are."""
     if not _is_peer(detector):
         return marks_of(detector, signal, fs)
+    given = signal_for(detector, signal)
     digest = hashlib.sha256(f"{_identity(detector)} {float(fs)} {signal.dtype}".encode())
-    digest.update(np.ascontiguousarray(signal).data)
+    digest.update(given.data)
     file = _cache_folder() / f"{digest.hexdigest()[:32]}.npy"
     with suppress(OSError, ValueError, EOFError, InputError):  # a missing or damaged file is made anew
         return as_marks(np.load(file), len(signal))
     detect = _quick_xqrs if detector is _xqrs else detector
-    marks = as_marks(detect(signal_for(detector, signal), fs), len(signal))
+    marks = as_marks(detect(given, fs), len(signal))
     with suppress(InputError), replacing(file) as partial_file, partial_file.open("wb") as opened:
         np.save(opened, marks)
     return marks
@@ -146,7 +147,7 @@ def _as_on_disk(name: str) -> ModuleType:
 def _identity(peer: Detector) -> str:
     """All but the signal that a peer's marks depend on: its version, its libraries', and how we call it."""
     versions = map(version, (_PACKAGES[peer], "numpy", "scipy"))
-    return " ".join([*versions, inspect.getsource(peer), inspect.getsource(signal_for)])
+    return " ".join([*versions, inspect.getsource(peer)])
 
 
 def _cache_folder() -> Path:
