@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import ecgbench
 from ecgbench import InputError
+from ecgbench.data.recording import RRList
 from ecgbench.data.simulator import simulate
 from ecgbench.data.wfdb_files import import_wfdb
 
@@ -18,6 +19,7 @@ RR_MS = np.rint(1000 * np.diff(simulate(120, 100, hr_bpm=85, seed=2).reference.b
 FAST_MS = RR_MS // 2 + 60
 TIMES_S = np.r_[0, np.cumsum(RR_MS)] / 1000
 START = datetime(2025, 1, 31, 23, 59, 30, tzinfo=UTC)
+FINE = "%Y-%m-%d %H:%M:%S.%f"
 DAMAGE = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 9), st.text('09,.;:[]|-\n" N', max_size=4)))
 CLASSES = ["V" if k % 20 == 7 else "N" for k in range(len(TIMES_S))]
 
@@ -43,6 +45,50 @@ def by_second(form, rr_ms=RR_MS):
 
 def by_beat(form):
     return [form(time_s, rr) for time_s, rr in zip(TIMES_S[1:], RR_MS, strict=True)]
+
+
+ENDS_S = TIMES_S[1:]
+RR_LISTS = {
+    "ms": [str(rr) for rr in RR_MS],
+    "seconds with commas": [str(rr / 1000).replace(".", ",") for rr in RR_MS],
+    "on one line": [", ".join(map(str, RR_MS))],
+    "with units": [f"{rr} ms" for rr in RR_MS],
+    "beat times": ["0.0", *map(str, ENDS_S)],
+    "times and intervals": [f"{end_s:.3f}\t{rr / 1000}" for end_s, rr in zip(ENDS_S, RR_MS, strict=True)],
+    "stamped each second": [
+        "timestamp, rr, since_start",
+        *(
+            f"{1_700_000_000_000 + 1000 * int(s)}, {rr}, {round(1000 * s)}"
+            for s, rr in zip(ENDS_S, RR_MS, strict=True)
+        ),
+    ],
+}
+
+
+@pytest.mark.parametrize("name", RR_LISTS)
+def test_rr_lists(read, name):
+    listing = read(RR_LISTS[name])
+    assert isinstance(listing, RRList)
+    np.testing.assert_allclose(listing.rr_ms, RR_MS)
+
+
+def test_a_jump_in_an_rr_list_is_a_gap(read):
+    lines = [f"{stamp(end_s, FINE)};{rr}" for end_s, rr in zip(ENDS_S, RR_MS, strict=True)]
+    listing = read(["Phone timestamp;RR-interval [ms]", *lines[:50], *lines[60:]])
+    assert np.flatnonzero(np.isnan(listing.rr_ms)).tolist() == [50]
+    assert listing.duration_s == pytest.approx(ENDS_S[-1])
+
+
+def test_exact_times_show_a_single_lost_beat(read):
+    lines = RR_LISTS["times and intervals"]
+    assert np.flatnonzero(np.isnan(read(lines[:50] + lines[51:]).rr_ms)).tolist() == [50]
+
+
+def test_beats_that_the_times_miss_are_warned_of(read):
+    lines = [f"{stamp(int(end_s), FINE)},{rr}" for end_s, rr in zip(ENDS_S, RR_MS, strict=True)]
+    assert (
+        "beats are missing" in read(["time,rr", *(line for k, line in enumerate(lines) if k % 4)]).warnings[0]
+    )
 
 
 SEVERAL_A_ROW = {

@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 import ecgbench
 from ecgbench import InputError
-from ecgbench.data.recording import RRList
 from ecgbench.data.simulator import simulate
 from ecgbench.readers import source
 from ecgbench.readers.cells import find_separator
@@ -308,50 +307,6 @@ def test_a_file_over_the_limit_is_refused_unread(read, monkeypatch):
 def test_a_name_above_the_data_never_names_a_channel(read, above, form):
     recording = read(above + rows(form), fs=FS)
     assert "Roe" not in repr((recording.channels, recording.notes, recording.warnings))
-
-
-ENDS_S = np.cumsum(RR_MS) / 1000
-RR_LISTS = {
-    "ms": [str(rr) for rr in RR_MS],
-    "seconds with commas": [comma(rr / 1000) for rr in RR_MS],
-    "on one line": [", ".join(map(str, RR_MS))],
-    "with units": [f"{rr} ms" for rr in RR_MS],
-    "beat times": ["0.0", *map(str, ENDS_S)],
-    "times and intervals": [f"{end_s:.3f}\t{rr / 1000}" for end_s, rr in zip(ENDS_S, RR_MS, strict=True)],
-    "stamped each second": [
-        "timestamp, rr, since_start",
-        *(
-            f"{1_700_000_000_000 + 1000 * int(s)}, {rr}, {round(1000 * s)}"
-            for s, rr in zip(ENDS_S, RR_MS, strict=True)
-        ),
-    ],
-}
-
-
-@pytest.mark.parametrize("name", RR_LISTS)
-def test_rr_lists(read, name):
-    listing = read(RR_LISTS[name])
-    assert isinstance(listing, RRList)
-    np.testing.assert_allclose(listing.rr_ms, RR_MS)
-
-
-def test_a_jump_in_an_rr_list_is_a_gap(read):
-    lines = [f"{stamp(end_s)};{rr}" for end_s, rr in zip(ENDS_S, RR_MS, strict=True)]
-    listing = read(["Phone timestamp;RR-interval [ms]", *lines[:50], *lines[60:]])
-    assert np.flatnonzero(np.isnan(listing.rr_ms)).tolist() == [50]
-    assert listing.duration_s == pytest.approx(ENDS_S[-1])
-
-
-def test_exact_times_show_a_single_lost_beat(read):
-    lines = RR_LISTS["times and intervals"]
-    assert np.flatnonzero(np.isnan(read(lines[:50] + lines[51:]).rr_ms)).tolist() == [50]
-
-
-def test_beats_that_the_times_miss_are_warned_of(read):
-    lines = [f"{stamp(int(end_s))},{rr}" for end_s, rr in zip(ENDS_S, RR_MS, strict=True)]
-    assert (
-        "beats are missing" in read(["time,rr", *(line for k, line in enumerate(lines) if k % 4)]).warnings[0]
-    )
 
 
 def test_a_hidden_name_still_chooses_its_column(read):
